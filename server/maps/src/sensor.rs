@@ -123,7 +123,9 @@ fn hides_anything(layer: &Tracked) -> bool {
     let (table, session) = (layer.view.table(), &layer.view.session);
     let sees_all = table.select_permission(session.role()).is_some_and(|it| {
         let is_shown = |name: &String| matches!(it.fields.get(name), Some(None));
-        it.filter.is_true() && table.columns().all(|column| is_shown(&column.name))
+        it.filter.is_true()
+            && it.limit != Some(0)
+            && table.columns().all(|column| is_shown(&column.name))
     });
     let alone = layer.reads_one_table() && table.schema.kind != TableKind::View;
     !(session.is_admin() || sees_all && alone)

@@ -141,3 +141,23 @@ async fn a_view_hides_writes_from_a_role_and_a_row_limit_hides_none() {
     app.sql("update sites set name = 'Keep' where id = 3").await;
     guests.expect("sites").await;
 }
+
+#[tokio::test]
+async fn a_role_with_a_limit_of_no_rows_hears_of_none() {
+    let app = sites(&[]).await;
+    app.sql("create table flags (geom geometry(Point, 4326))")
+        .await;
+    app.track(&["flags"]).await;
+    for (table, limit) in [("flags", 1), ("sites", 0)] {
+        let rule = json!({"columns": "*", "filter": {}, "limit": limit});
+        app.permit("counter", "select", table, rule).await;
+    }
+    app.admin().warm("/tiles/sites,flags/0/0/0").await;
+    let mut admins = Events::open(&app.admin()).await;
+    let mut counters = Events::open(&app.role("counter")).await;
+    counters.before_flag(&app).await;
+
+    app.sql("update sites set name = 'Quay' where id = 1").await;
+    admins.expect("sites").await;
+    assert_eq!(counters.before_flag(&app).await, [""; 0]);
+}

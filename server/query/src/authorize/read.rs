@@ -67,6 +67,10 @@ impl<'a> Authorizer<'a> {
         for column in &mut scan.columns {
             self.value(column, reading, Purpose::Read)?;
         }
+        // No number of empty pages adds up to a row.
+        if reading.permission.limit == Some(0) {
+            scan.rows.limit = Some(0);
+        }
         Ok(self.approve(scan))
     }
 
