@@ -2,7 +2,7 @@
 
 use futures_util::future::BoxFuture;
 use platmap_model::catalog::Object;
-use platmap_model::{Catalog, Code, Error};
+use platmap_model::{Catalog, Code, Error, Metadata};
 use serde_json::{Value, json};
 
 use crate::args::{Args, parse};
@@ -81,29 +81,12 @@ impl Change<'_> {
             _ if events::ACTIONS.contains(&kind) => self.events(kind, args).await,
             _ if data::ACTIONS.contains(&kind) => self.data(kind, args).await,
             _ => {
-                if kind == "dc_add_agent" && !args.flag("skip_check")? {
-                    Box::pin(self.check_agent(args)).await?;
-                }
                 let edit = |document: &mut Value, catalog: &Catalog| {
                     Ok(vec![edits::apply(document, kind, args, catalog)?])
                 };
-                let answer = self.edit(edit).await?;
-                if kind == "drop_action" && args.optional("clear_data")? != Some(false) {
-                    self.clear_calls(&args.required::<String>("name")?).await?;
-                }
-                Ok(answer)
+                self.edit(edit).await
             }
         }
-    }
-
-    async fn check_agent(&mut self, args: Args<'_>) -> Result<(), Error> {
-        let (name, entry) = edits::agent::described(args)?;
-        let metadata = parse(&self.read().await?.document)?;
-        let checked = platmap_outbound::agent::check(&name, &entry, &metadata).await;
-        checked.map_err(|cause| {
-            let message = format!("{}; start it, or set skip_check", cause.message_for(true));
-            Error::new(Code::InvalidConfiguration, message).under("url")
-        })
     }
 
     async fn bulk(&mut self, args: Args<'_>) -> Result<Value, Error> {
@@ -168,7 +151,13 @@ impl Change<'_> {
                 _ => {}
             }
         }
-        let after = self.resolve(parse(&document)?).await?;
+        let metadata = parse(&document)?;
+        for effect in &effects {
+            if let Effect::Reaches(name, entry) = effect {
+                Box::pin(check_agent(name, entry, &metadata)).await?;
+            }
+        }
+        let after = self.resolve(metadata).await?;
         let mut faults = after.inconsistencies().iter();
         if let Some(fault) = faults.find(|fault| defined.contains(&&fault.object)) {
             return Err(Error::new(Code::InvalidConfiguration, fault.to_string()));
@@ -182,8 +171,21 @@ impl Change<'_> {
         }
         self.check_against(before);
         self.store(document).await?;
+        for effect in &effects {
+            if let Effect::ClearsCalls(action) = effect {
+                self.clear_calls(action).await?;
+            }
+        }
         Ok(success())
     }
+}
+
+async fn check_agent(name: &str, entry: &Value, metadata: &Metadata) -> Result<(), Error> {
+    let checked = platmap_outbound::agent::check(name, entry, metadata).await;
+    checked.map_err(|cause| {
+        let message = format!("{}; start it, or set skip_check", cause.message_for(true));
+        Error::new(Code::InvalidConfiguration, message).under("url")
+    })
 }
 
 fn list(args: Args<'_>) -> Result<&[Value], Error> {

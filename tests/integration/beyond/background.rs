@@ -85,7 +85,8 @@ async fn the_caller_gets_an_id_at_once_and_alone_hears_of_the_outcome() {
         stored.contains("kerb") && !stored.contains("the-callers-own"),
         "{stored}"
     );
-    app.metadata("drop_action", json!({"name": "review"})).await;
+    let drop = json!([{"type": "drop_action", "args": {"name": "review"}}]);
+    app.metadata("bulk_atomic", drop).await;
     assert_eq!(
         app.database
             .value("select count(*) from platmap.events")

@@ -28,8 +28,12 @@ pub fn update(document: &mut Value, args: Args<'_>) -> Edited {
 }
 
 pub fn drop(document: &mut Value, args: Args<'_>) -> Edited {
-    actions(document).remove(&args.required::<String>("name")?)?;
-    Ok(Effect::Changes)
+    let name: String = args.required("name")?;
+    actions(document).remove(&name)?;
+    Ok(match args.optional("clear_data")? {
+        Some(false) => Effect::Changes,
+        _ => Effect::ClearsCalls(name),
+    })
 }
 
 fn callers<'a>(document: &'a mut Value, args: Args<'_>) -> Result<List<'a>, Error> {

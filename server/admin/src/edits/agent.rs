@@ -9,21 +9,19 @@ use crate::args::Args;
 
 const AGENTS: &str = "/backend_configs/dataconnector";
 
-/// The name and the entry that `dc_add_agent` is given.
-pub fn described(args: Args<'_>) -> Result<(String, Value), Error> {
+/// An agent that is there already gets the new address.
+pub fn add(document: &mut Value, args: Args<'_>) -> Edited {
     let name: String = args.required("name")?;
     if ["pg", "postgres", "citus", "dc"].contains(&name.as_str()) {
         let message = format!("the name \"{name}\" is taken; choose another");
         return Err(Error::new(Code::AlreadyExists, message).under("name"));
     }
-    Ok((name, json!({"uri": args.required::<Value>("url")?})))
-}
-
-/// An agent that is there already gets the new address.
-pub fn add(document: &mut Value, args: Args<'_>) -> Edited {
-    let (name, entry) = described(args)?;
-    document["backend_configs"]["dataconnector"][name] = entry;
-    Ok(Effect::Changes)
+    let entry = json!({"uri": args.required::<Value>("url")?});
+    document["backend_configs"]["dataconnector"][&name] = entry.clone();
+    if args.flag("skip_check")? {
+        return Ok(Effect::Changes);
+    }
+    Ok(Effect::Reaches(name, entry))
 }
 
 pub fn delete(document: &mut Value, args: Args<'_>) -> Edited {

@@ -1,7 +1,7 @@
 //! The actions that only edit the metadata. Each is a pure function of the document, and touches no database.
 
 mod action;
-pub mod agent;
+mod agent;
 mod collection;
 mod field;
 mod limits;
@@ -30,6 +30,10 @@ pub enum Effect {
     Removes {
         cascade: bool,
     },
+    /// The agent of this name and entry must answer.
+    Reaches(String, Value),
+    /// The stored calls of this action go with it.
+    ClearsCalls(String),
     Changes,
 }
 
