@@ -5,9 +5,8 @@ use axum::http::StatusCode;
 use axum::routing::get;
 use axum::{Extension, Json, Router};
 use platmap_model::Session;
-use platmap_query::{Database, Engine};
+use platmap_query::Engine;
 use serde_json::{Value, json};
-use sqlx::Connection;
 
 pub fn routes(engine: Engine) -> Router {
     Router::new()
@@ -23,7 +22,7 @@ async fn health(
 ) -> (StatusCode, &'static str) {
     let snapshot = engine.snapshot();
     for database in snapshot.databases().values() {
-        if !answers(database).await {
+        if !database.answers().await {
             return (StatusCode::INTERNAL_SERVER_ERROR, "ERROR");
         }
     }
@@ -36,17 +35,6 @@ async fn health(
             "ERROR: inconsistent objects in schema",
         ),
     }
-}
-
-async fn answers(database: &Database) -> bool {
-    let Ok(mut connection) = database.lease().await else {
-        return false;
-    };
-    let answered = connection.ping().await.is_ok();
-    if answered {
-        connection.release();
-    }
-    answered
 }
 
 /// The version is prefixed, so that Hasura's tools do not take it for an early Hasura's.

@@ -34,6 +34,7 @@ async fn requests_queue_up_to_a_bound_and_the_rest_are_shed() {
         .collect();
     assert_shed(&mut requests, 4).await;
     held(&app.database, 4).await;
+    app.anonymous().get("/healthz").await.ok();
     drop(gate);
     for reply in requests.join_all().await {
         assert_eq!(reply.ok().json(), json!({"data": {"held": [{"id": 1}]}}));

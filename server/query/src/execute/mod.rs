@@ -13,7 +13,7 @@ mod replicas;
 mod systems;
 mod transaction;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 pub use create::CreatedTable;
@@ -69,6 +69,15 @@ impl DatabaseOptions {
             replicas: Vec::new(),
         }
     }
+
+    /// One connection to the same server, for questions that must not queue behind reads.
+    fn aside(&self) -> Database {
+        Database::new(Self {
+            max_connections: 1,
+            prepared_statements: self.prepared_statements,
+            ..Self::new(self.connect.clone())
+        })
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -87,6 +96,7 @@ struct Shared {
     pool: Pool,
     replicas: Option<Replicas>,
     merger: Merger,
+    spare: OnceLock<Database>,
     commits: watch::Sender<u64>,
 }
 
@@ -117,6 +127,7 @@ impl Database {
             replicas: Replicas::of(&options),
             options,
             merger: Merger::default(),
+            spare: OnceLock::new(),
             commits: watch::Sender::new(0),
         }))
     }

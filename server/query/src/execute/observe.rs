@@ -1,6 +1,8 @@
 //! What the monitoring is told of statements and pools.
 
 use platmap_telemetry::{Kind, Span};
+use sqlx::Connection;
+use tokio::time::timeout;
 
 use super::Database;
 use crate::Statement;
@@ -18,6 +20,29 @@ impl Database {
     pub fn pools(&self) -> Vec<PoolStatus> {
         let replicas = self.replicas().map(|it| it.0.pool.status("replica"));
         replicas.chain([self.0.pool.status("primary")]).collect()
+    }
+
+    /// Whether the server can be reached. A pool that is all in use says nothing of that, so a spare connection is tried
+    /// first. The server may have no room for one.
+    pub async fn answers(&self) -> bool {
+        if self.0.pool.is_full() {
+            let spare = self.0.spare.get_or_init(|| self.options().aside());
+            if timeout(self.options().wait, spare.ping()).await == Ok(true) {
+                return true;
+            }
+        }
+        self.ping().await
+    }
+
+    async fn ping(&self) -> bool {
+        let Ok(mut connection) = self.lease().await else {
+            return false;
+        };
+        let answered = connection.ping().await.is_ok();
+        if answered {
+            connection.release();
+        }
+        answered
     }
 }
 

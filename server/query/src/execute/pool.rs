@@ -5,6 +5,7 @@ use std::sync::{PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
 use deadpool::managed::{self, Manager, Metrics, Object, PoolError, QueueMode, RecycleResult};
+use futures_util::FutureExt;
 use platmap_model::Error;
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{ConnectOptions, Connection, Executor, PgConnection};
@@ -69,6 +70,12 @@ impl Pool {
         }
     }
 
+    /// Whether a lease would have to wait. Those who are still connecting count among the waiting.
+    pub fn is_full(&self) -> bool {
+        let status = self.connections.status();
+        status.size - status.available + status.waiting >= status.max_size
+    }
+
     pub fn close_idle(&self) {
         self.connections.retain(|_, _| false);
     }
@@ -123,13 +130,14 @@ impl Connector {
     }
 }
 
+// The rare work is boxed, or each lease would carry its large futures around.
 impl Manager for Connector {
     type Type = Pooled;
     type Error = sqlx::Error;
 
     async fn create(&self) -> Result<Pooled, sqlx::Error> {
         Ok(Pooled {
-            connection: self.connect().await?,
+            connection: self.connect().boxed().await?,
             replayed: None,
         })
     }
@@ -140,14 +148,14 @@ impl Manager for Connector {
         metrics: &Metrics,
     ) -> RecycleResult<sqlx::Error> {
         if metrics.last_used() > TRUSTED_FOR {
-            connection.ping().await?;
+            connection.ping().boxed().await?;
         }
         let changed = *self
             .schema_changed
             .read()
             .unwrap_or_else(PoisonError::into_inner);
         if changed >= Some(metrics.recycled.unwrap_or(metrics.created)) {
-            connection.clear_cached_statements().await?;
+            connection.clear_cached_statements().boxed().await?;
         }
         Ok(())
     }

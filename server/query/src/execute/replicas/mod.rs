@@ -45,7 +45,7 @@ impl Replicas {
             health: watch::Sender::new(Health::Behind),
         };
         (!primary.replicas.is_empty()).then(|| Self {
-            horizon: Arc::new(Horizon::new(aside(primary))),
+            horizon: Arc::new(Horizon::new(primary.aside())),
             all: primary.replicas.iter().map(replica).collect(),
             tasks: OnceLock::new(),
         })
@@ -80,7 +80,7 @@ impl Replicas {
         tasks.spawn(self.horizon.clone().run());
         for replica in &self.all {
             let monitor = Monitor {
-                database: aside(replica.database.options()),
+                database: replica.database.options().aside(),
                 horizon: self.horizon.clone(),
                 health: replica.health.clone(),
             };
@@ -137,13 +137,4 @@ impl Replica {
             sleep(Duration::from_millis(1)).await;
         }
     }
-}
-
-/// One connection to the same server, for questions that must not queue behind reads.
-fn aside(options: &DatabaseOptions) -> Database {
-    Database::new(DatabaseOptions {
-        max_connections: 1,
-        prepared_statements: options.prepared_statements,
-        ..DatabaseOptions::new(options.connect.clone())
-    })
 }
