@@ -37,7 +37,7 @@ impl Engine {
 pub struct Snapshot {
     catalog: Catalog,
     databases: HashMap<SourceName, Database>,
-    derived: RwLock<HashMap<TypeId, Arc<dyn Any + Send + Sync>>>,
+    derived: RwLock<foldhash::HashMap<TypeId, Arc<dyn Any + Send + Sync>>>,
 }
 
 impl Snapshot {

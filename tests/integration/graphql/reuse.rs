@@ -8,7 +8,7 @@ use rand::rngs::StdRng;
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use serde_json::{Value, json};
-use sqlx::Executor;
+use sqlx::{Executor, PgConnection};
 
 use crate::support::{App, Client, Database, eventually};
 
@@ -281,36 +281,58 @@ async fn each_read_of_a_view_is_its_own() {
     assert_eq!((tickets.len(), Some(merged(&app).await)), (100, Some(0.0)));
 }
 
-#[tokio::test]
-async fn a_read_that_is_stuck_holds_up_none_that_came_with_it() {
+/// A server that merges reads of `gated`, and a connection that has locked the row 13.
+async fn gated(quick: &str) -> (App, PgConnection) {
     // A read that is planned for its own value needs only its own partition. Merged reads need them all.
     let database = Database::new().await;
     let name = database.value("select current_database()").await;
     let custom = format!("alter database {name} set plan_cache_mode = force_custom_plan");
     database.sql(&format!("{NOTES}; {custom}")).await;
-    let app = App::serve(database, &[("PLATMAP_MERGE_READS_UNDER", "50000")]).await;
+    let app = App::serve(database, &[("PLATMAP_MERGE_READS_UNDER", quick)]).await;
     app.track(&["gated"]).await;
-    let admin = app.admin();
-    let ask = async |id: u32| {
-        let query = "query ($id: Int!) { gated(where: {id: {_eq: $id}}) { id } }";
-        let data = admin.query_with(query, json!({"id": id})).await;
-        assert_eq!(data, json!({"gated": [{"id": id}]}));
-    };
     eventually("reads are merged", async || {
-        join_all((1..13).map(ask)).await;
+        join_all((1..13).map(|id| ask_gated(&app, id))).await;
         merged(&app).await > 0.0
     })
     .await;
     let mut holder = app.database.connect().await;
     holder.execute("begin; lock gate").await.unwrap();
+    (app, holder)
+}
+
+async fn ask_gated(app: &App, id: u32) {
+    let query = "query ($id: Int!) { gated(where: {id: {_eq: $id}}) { id } }";
+    let data = app.admin().query_with(query, json!({"id": id})).await;
+    assert_eq!(data, json!({"gated": [{"id": id}]}));
+}
+
+async fn one_is_stuck(app: &App) {
+    let stuck = "select count(*) from pg_stat_activity where datname = current_database() and wait_event = 'relation'";
+    eventually("only its own read waits for the lock", async || {
+        app.database.value(stuck).await == 1
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_read_that_is_stuck_holds_up_none_that_came_with_it() {
+    let (app, mut holder) = gated("50000").await;
+    let ask = |id| ask_gated(&app, id);
     let others = async {
         join_all((14..30).map(ask)).await;
-        let stuck = "select count(*) from pg_stat_activity where datname = current_database() and wait_event = 'relation'";
-        eventually("only its own read waits for the lock", async || {
-            app.database.value(stuck).await == 1
-        })
-        .await;
+        one_is_stuck(&app).await;
         holder.execute("rollback").await.unwrap();
     };
     tokio::join!(join_all([1, 2, 13, 3].map(ask)), others);
+}
+
+#[tokio::test]
+async fn a_read_behind_a_stuck_one_leaves_though_no_other_comes() {
+    let (app, mut holder) = gated("200000").await;
+    let behind = async {
+        one_is_stuck(&app).await;
+        ask_gated(&app, 14).await;
+        holder.execute("rollback").await.unwrap();
+    };
+    tokio::join!(ask_gated(&app, 13), behind);
 }

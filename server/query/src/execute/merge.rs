@@ -1,12 +1,12 @@
 //! Sends quick reads with the same SQL to PostgreSQL together.
 //!
 //! Most of what a quick read costs is the round trip and the setting up of its plan, which several can share. A read
-//! that finds none of its kind under way leaves at once. Others gather until that one is back. Each still runs after
+//! that finds none of its kind under way leaves at once. Others gather until that one is back or they are enough. Each still runs after
 //! it came, with its own values, and whatever goes wrong or takes long, each is run again alone.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use futures_util::TryStreamExt;
 use platmap_model::Error;
@@ -14,13 +14,13 @@ use platmap_telemetry::metrics::METRICS;
 use sqlx::Row;
 use sqlx::postgres::PgRow;
 use tokio::sync::oneshot;
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 
+use super::crowd::{Crowd, MOST_TOGETHER};
 use super::{Database, Json, Lane};
 use crate::Statement;
 use crate::sql::Values;
 
-const MOST_TOGETHER: usize = 8;
 const MOST_KINDS: usize = 1024;
 
 // These times are multiples of what counts as quick.
@@ -28,10 +28,13 @@ const MOST_KINDS: usize = 1024;
 const SLOW: u32 = 6;
 /// A read that finds the flight before it out for longer takes off with those that have gathered.
 const OVERDUE: u32 = 4;
-/// They also take off by themselves after this. A shorter timer would have to be set in hardware at every turn.
-const LINGER: u32 = 20;
+/// How often the watch looks for such a flight. A shorter timer would have to be set in hardware at every turn.
+const WATCH: u32 = 16;
 /// How long a merged statement may take.
 const PATIENCE: u32 = 60;
+
+/// How many turns the runtime is given to fill the next flight. None of them waits for anything.
+const LAST_CALLS: usize = 6;
 
 /// A quick run earns this much trust. A slow one costs a quarter of it.
 const TRUST: u32 = 32;
@@ -61,6 +64,8 @@ struct State {
     /// Reads gather only while there is trust, and no calm to wait out.
     trust: u32,
     calm: u32,
+    is_watched: bool,
+    crowd: Crowd,
 }
 
 /// One statement on its way. When it ends, however it ends, the reads that gathered behind it leave.
@@ -68,6 +73,7 @@ struct Flight {
     database: Database,
     kind: Arc<Kind>,
     number: u64,
+    reads: usize,
     started: Instant,
     /// It went alone though others were out, so a long time may be only that of a queue.
     is_crowded: bool,
@@ -77,8 +83,8 @@ struct Flight {
 
 enum Arrival {
     Alone(Flight),
-    /// With the number of the flight that it waits behind.
-    Gathered(oneshot::Receiver<Json>, u64),
+    /// The sender is dropped if the read has to be run alone after all.
+    Gathered(oneshot::Receiver<Json>),
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -100,10 +106,10 @@ impl Database {
             }
             match arrival {
                 Arrival::Alone(own) => flight = Some(own),
-                Arrival::Gathered(answer, behind) => {
+                Arrival::Gathered(answer) => {
                     let mut span = statement.span();
                     span.text("platmap.merged", "true");
-                    if let Some(json) = kind.wait(self, answer, behind).await {
+                    if let Ok(json) = answer.await {
                         return Ok(json);
                     }
                 }
@@ -111,7 +117,7 @@ impl Database {
         }
         let answer = Box::pin(self.select_in(Lane::Prompt, statement)).await;
         if let Some(flight) = flight {
-            flight.judge(1);
+            flight.judge();
         }
         answer
     }
@@ -144,7 +150,13 @@ impl State {
     fn gather(&mut self, statement: &Statement) -> Arrival {
         let (sender, answer) = oneshot::channel();
         self.gathered.push((statement.values(), sender));
-        Arrival::Gathered(answer, self.flight)
+        self.crowd.note(self.gathered.len());
+        Arrival::Gathered(answer)
+    }
+
+    /// Whether a flight is out that is still worth waiting for.
+    fn expects_flight(&self, quick: Duration) -> bool {
+        (self.out_since).is_some_and(|since| since.elapsed() <= quick * OVERDUE)
     }
 }
 
@@ -155,13 +167,15 @@ impl Kind {
         if !is_worthwhile && state.gathered.is_empty() {
             state.calm = state.calm.saturating_sub(1);
             let is_crowded = state.out_since.is_some();
-            return Arrival::Alone(self.flight(database, &mut state, is_crowded));
+            return Arrival::Alone(self.flight(database, &mut state, 1, is_crowded));
         }
         let arrival = state.gather(statement);
-        let is_overdue =
-            |since: Instant| since.elapsed() > database.options().merge_under * OVERDUE;
-        if state.gathered.len() == MOST_TOGETHER || state.out_since.is_none_or(is_overdue) {
+        let quick = database.options().merge_under;
+        let is_full = state.gathered.len() >= state.crowd.share().unwrap_or(MOST_TOGETHER);
+        if is_full || !state.expects_flight(quick) {
             self.launch(database, state);
+        } else if !std::mem::replace(&mut state.is_watched, true) {
+            tokio::spawn(self.clone().watch(database.clone()));
         }
         arrival
     }
@@ -177,27 +191,23 @@ impl Kind {
         Some(arrival)
     }
 
-    /// `None` if the read has to be run alone after all.
-    async fn wait(
-        self: &Arc<Self>,
-        database: &Database,
-        mut answer: oneshot::Receiver<Json>,
-        behind: u64,
-    ) -> Option<Json> {
-        let linger = database.options().merge_under * LINGER;
-        if let Ok(answer) = timeout(linger, &mut answer).await {
-            return answer.ok();
-        }
-        self.stop_waiting_for(database, behind);
-        answer.await.ok()
-    }
-
-    /// Sends off the reads that gathered behind a flight, unless they have left.
-    fn stop_waiting_for(self: &Arc<Self>, database: &Database, flight: u64) {
-        let mut state = lock(&self.state);
-        if state.flight == flight {
-            state.out_since = None;
-            self.launch(database, state);
+    /// Sends off the reads that wait behind an overdue flight, for as long as flights keep leaving.
+    ///
+    /// A timer for each read would do the same, but setting one wakes the runtime's other threads.
+    async fn watch(self: Arc<Self>, database: Database) {
+        let (quick, mut last_seen) = (database.options().merge_under, None);
+        loop {
+            sleep(quick * WATCH).await;
+            let mut state = lock(&self.state);
+            state.crowd.start_period();
+            let is_still = last_seen.replace(state.flight) == Some(state.flight);
+            if is_still && state.gathered.is_empty() {
+                state.is_watched = false;
+                return;
+            }
+            if !state.expects_flight(quick) {
+                self.launch(&database, state);
+            }
         }
     }
 
@@ -205,14 +215,17 @@ impl Kind {
         self: &Arc<Self>,
         database: &Database,
         state: &mut State,
+        reads: usize,
         is_crowded: bool,
     ) -> Flight {
+        state.crowd.aboard += reads;
         let (started, quick) = (Instant::now(), database.options().merge_under);
         (state.flight, state.out_since) = (state.flight + 1, Some(started));
         Flight {
             database: database.clone(),
             kind: self.clone(),
             number: state.flight,
+            reads,
             started,
             is_crowded,
             is_busy: state.is_gathering()
@@ -226,7 +239,7 @@ impl Kind {
         if reads.is_empty() {
             return;
         }
-        let flight = self.flight(database, &mut state, false);
+        let flight = self.flight(database, &mut state, reads.len(), false);
         drop(state);
         if let Ok(runtime) = tokio::runtime::Handle::try_current() {
             runtime.spawn(flight.carry(reads));
@@ -236,7 +249,7 @@ impl Kind {
 
 impl Flight {
     /// A read whose sender is dropped runs alone, and so gets its own error.
-    async fn carry(self, reads: Vec<(Values, oneshot::Sender<Json>)>) {
+    async fn carry(mut self, reads: Vec<(Values, oneshot::Sender<Json>)>) {
         let (values, answers): (Vec<_>, Vec<_>) = reads.into_iter().unzip();
         let (count, example) = (values.len(), &self.kind.example);
         let sql = self.kind.merged_sql[count - 1].get_or_init(|| example.merged_sql(count));
@@ -247,7 +260,9 @@ impl Flight {
             return;
         };
         METRICS.merged_reads.inc_by(count as u64);
-        self.judge(count);
+        self.judge();
+        // Their callers may be back before the flight has ended, and must not be counted twice.
+        lock(&self.kind.state).crowd.aboard -= std::mem::take(&mut self.reads);
         let mut answers: Vec<_> = answers.into_iter().map(Some).collect();
         for row in rows {
             let place = row.try_get::<i32, _>(1).ok();
@@ -256,6 +271,12 @@ impl Flight {
                 // Its caller may have left.
                 let _ = answer.send(Json(row));
             }
+        }
+        for _ in 0..LAST_CALLS {
+            if !self.is_followed_by_few() {
+                break;
+            }
+            tokio::task::yield_now().await;
         }
     }
 
@@ -267,9 +288,19 @@ impl Flight {
         Ok(rows)
     }
 
-    fn judge(&self, reads: usize) {
+    /// Whether the reads that would leave when it ends are fewer than their share.
+    fn is_followed_by_few(&self) -> bool {
+        let state = lock(&self.kind.state);
+        state.flight == self.number
+            && state
+                .crowd
+                .share()
+                .is_some_and(|share| state.gathered.len() < share)
+    }
+
+    fn judge(&self) {
         let now = Instant::now();
-        let each = (now - self.started) / u32::try_from(reads).unwrap_or(1);
+        let each = (now - self.started) / u32::try_from(self.reads).unwrap_or(1);
         let quick = self.database.options().merge_under;
         let mut state = lock(&self.kind.state);
         state.last_back = Some(now);
@@ -278,7 +309,7 @@ impl Flight {
         } else if each > quick * SLOW && !self.is_crowded {
             state.trust = state.trust.saturating_sub(TRUST / 4);
             state.calm = state.calm.max(CALM_AFTER_SLOW);
-        } else if reads == 1 && !self.is_crowded {
+        } else if self.reads == 1 && !self.is_crowded {
             state.trust = state.trust.saturating_sub(1);
         }
     }
@@ -286,6 +317,11 @@ impl Flight {
 
 impl Drop for Flight {
     fn drop(&mut self) {
-        self.kind.stop_waiting_for(&self.database, self.number);
+        let mut state = lock(&self.kind.state);
+        state.crowd.aboard -= self.reads;
+        if state.flight == self.number {
+            state.out_since = None;
+            self.kind.launch(&self.database, state);
+        }
     }
 }

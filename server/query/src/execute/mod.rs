@@ -1,6 +1,7 @@
 //! Runs statements on a pool of connections.
 
 mod create;
+mod crowd;
 mod failure;
 mod frozen;
 mod insert;
