@@ -18,7 +18,7 @@ use tower_http::cors::CorsLayer;
 
 use crate::auth::{self, Authenticator};
 use crate::limits::{self, Limits};
-use crate::observe;
+use crate::observe::{self, Route};
 
 pub struct Entrance {
     pub cors: Option<CorsLayer>,
@@ -27,15 +27,34 @@ pub struct Entrance {
 }
 
 impl Entrance {
-    pub fn before(self, routes: Router) -> Router {
-        routes.layer(from_fn_with_state(Arc::new(self), enter))
+    pub fn before(self: Arc<Self>, routes: Router) -> Router {
+        let enter = async |State(entrance): State<Arc<Self>>, request: Request, next: Next| {
+            let route = Route::of(&request);
+            entrance
+                .enter(route, request, |request| next.run(request))
+                .await
+        };
+        routes.layer(from_fn_with_state(self, enter))
     }
 
-    async fn share(&self, request: Request, next: Next) -> Response {
+    pub fn enter<F: Future<Output = Response>>(
+        &self,
+        route: Route,
+        request: Request,
+        next: impl FnOnce(Request) -> F + Clone,
+    ) -> impl Future<Output = Response> {
+        observe::request(route, request, |request| self.share(request, next))
+    }
+
+    async fn share<F: Future<Output = Response>>(
+        &self,
+        request: Request,
+        next: impl FnOnce(Request) -> F + Clone,
+    ) -> Response {
         let is_browsers =
             request.headers().contains_key(ORIGIN) || request.method() == Method::OPTIONS;
         if let Some(cors) = self.cors.as_ref().filter(|_| is_browsers) {
-            let inner = service_fn(|request| {
+            let inner = service_fn(move |request| {
                 let answer = Box::pin(self.guard(request, next.clone()));
                 async { Ok::<_, Infallible>(answer.await) }
             });
@@ -50,9 +69,13 @@ impl Entrance {
         response
     }
 
-    async fn guard(&self, request: Request, next: Next) -> Response {
+    async fn guard<F: Future<Output = Response>>(
+        &self,
+        request: Request,
+        next: impl FnOnce(Request) -> F,
+    ) -> Response {
         let Some((authenticator, limits)) = &self.guard else {
-            return next.run(request).await;
+            return next(request).await;
         };
         let limited = |request: Request| {
             // A feed's filter or page can take long to work through, and there may be only one async thread.
@@ -63,8 +86,4 @@ impl Entrance {
         };
         auth::require_session(authenticator, request, limited).await
     }
-}
-
-async fn enter(State(entrance): State<Arc<Entrance>>, request: Request, next: Next) -> Response {
-    observe::request(request, |request| entrance.share(request, next)).await
 }

@@ -8,7 +8,6 @@ use axum::body::Body;
 use axum::extract::{ConnectInfo, Request};
 use axum::http::header::RETRY_AFTER;
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
-use axum::middleware::Next;
 use axum::response::Response;
 use clap::Args;
 use futures_util::{StreamExt, stream};
@@ -146,9 +145,13 @@ impl Window {
 }
 
 /// Runs after the caller is known. When time is up the handler is dropped, which cancels its query.
-pub async fn enforce(limits: &Arc<Limits>, mut request: Request, next: Next) -> Response {
+pub async fn enforce<F: Future<Output = Response>>(
+    limits: &Arc<Limits>,
+    mut request: Request,
+    next: impl FnOnce(Request) -> F,
+) -> Response {
     let Some(session) = request.extensions().get::<Session>() else {
-        return next.run(request).await;
+        return next(request).await;
     };
     let (is_metered, time) = {
         let snapshot = limits.engine.snapshot();
@@ -172,10 +175,10 @@ pub async fn enforce(limits: &Arc<Limits>, mut request: Request, next: Next) -> 
         request.extensions_mut().insert(meter);
     }
     let Some(time) = time else {
-        return next.run(request).await;
+        return next(request).await;
     };
     let (uri, deadline) = (request.uri().clone(), tokio::time::Instant::now() + time);
-    match Box::pin(timeout_at(deadline, next.run(request))).await {
+    match Box::pin(timeout_at(deadline, next(request))).await {
         Ok(response) => cut_off(response, deadline, time),
         Err(_) => refusal(uri.path(), &ApiLimits::time_exceeded(time), true),
     }

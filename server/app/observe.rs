@@ -19,11 +19,32 @@ const UNTRACED: [&str; 3] = ["/healthz", "/metrics", "/v1/metrics"];
 /// nginx's status for a client that left before its answer.
 const ABANDONED: &str = "499";
 
+/// What a request is counted under. It is never the caller's own text.
+pub enum Route {
+    Fixed(&'static str),
+    Matched(MatchedPath),
+}
+
+impl Route {
+    /// The one that the router has chosen.
+    pub fn of(request: &Request) -> Self {
+        (request.extensions().get().cloned()).map_or(Self::Fixed("other"), Self::Matched)
+    }
+
+    fn as_str(&self) -> &str {
+        match self {
+            Self::Fixed(path) => path,
+            Self::Matched(path) => path.as_str(),
+        }
+    }
+}
+
 pub async fn request<F: Future<Output = Response>>(
+    route: Route,
     request: Request,
     next: impl FnOnce(Request) -> F,
 ) -> Response {
-    let mut visit = Visit::begin(&request);
+    let mut visit = Visit::begin(route, &request);
     let mut response = visit.context.clone().around(next(request)).await;
     visit.status = Some(response.status());
     if let Some(id) = visit.context.request_id() {
@@ -49,7 +70,7 @@ pub async fn request<F: Future<Output = Response>>(
 struct Visit {
     context: Context,
     span: Span,
-    route: Option<MatchedPath>,
+    route: Route,
     method: Method,
     /// Only where it will be logged.
     uri: Option<Uri>,
@@ -60,7 +81,7 @@ struct Visit {
 
 impl Visit {
     /// A query string may hold a credential, so only the path is ever told.
-    fn begin(request: &Request) -> Self {
+    fn begin(route: Route, request: &Request) -> Self {
         let (headers, path) = (request.headers(), request.uri().path());
         let mut span = if UNTRACED.contains(&path) {
             Span::default()
@@ -72,7 +93,7 @@ impl Visit {
         Self {
             context: span.within(Context::of_request(headers)),
             span,
-            route: request.extensions().get().cloned(),
+            route,
             method: request.method().clone(),
             uri: is_logged.then(|| request.uri().clone()),
             started: Instant::now(),
@@ -84,7 +105,7 @@ impl Visit {
 
 impl Drop for Visit {
     fn drop(&mut self) {
-        let route = self.route.as_ref().map_or("other", MatchedPath::as_str);
+        let route = self.route.as_str();
         let status = self.status.as_ref().map_or(ABANDONED, StatusCode::as_str);
         let seconds = self.started.elapsed().as_secs_f64();
         METRICS.requests.with_label_values(&[route, status]).inc();

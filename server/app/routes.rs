@@ -2,19 +2,24 @@
 
 use std::sync::Arc;
 
-use axum::http::{StatusCode, Uri};
-use axum::response::IntoResponse;
+use axum::extract::Request;
+use axum::http::{Method, StatusCode, Uri};
+use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
+use futures_util::FutureExt;
+use futures_util::future::Either;
 use platmap_admin::{Admin, Options};
 use platmap_exchange::Exchange;
 use platmap_graphql::Graphql;
 use platmap_model::{Code, Error};
+use tower::Service;
 
 use crate::auth::keys::Keys;
 use crate::database_settings::in_full;
 use crate::entrance::Entrance;
 use crate::limits::Limits;
+use crate::observe::Route;
 use crate::settings::{Api, Settings};
 use crate::{auth, monitoring, status};
 
@@ -40,8 +45,31 @@ pub async fn connect(place: Options, settings: &Settings) -> anyhow::Result<Admi
     Admin::open(options).await.map_err(in_full)
 }
 
+pub struct Routes {
+    router: Router,
+    /// `None` where that door is closed.
+    graphql: Option<(Arc<Entrance>, Graphql)>,
+}
+
+impl Routes {
+    /// A GraphQL operation passes the same entrance as the rest, but not the router, which would add a sixth to its work.
+    pub fn answer(&self, request: Request) -> impl Future<Output = Response> + Send {
+        let is_operation =
+            request.method() == Method::POST && request.uri().path() == platmap_graphql::PATH;
+        let Some((entrance, graphql)) = self.graphql.as_ref().filter(|_| is_operation) else {
+            return Either::Left(self.router.clone().call(request).map(|Ok(it)| it));
+        };
+        let route = Route::Fixed(platmap_graphql::PATH);
+        Either::Right(
+            entrance
+                .enter(route, request, |request| graphql.post(request))
+                .boxed(),
+        )
+    }
+}
+
 pub struct Doors {
-    pub routes: Router,
+    pub routes: Routes,
     /// Its sockets outlive the requests that opened them, so they are closed apart.
     pub graphql: Graphql,
 }
@@ -100,12 +128,20 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<Doors> {
         .merge(status::routes(engine.clone()))
         .merge(page)
         .fallback(no_such_route);
-    let entrance = |guard| Entrance {
-        cors: settings.cors.layer(),
-        guard,
+    let entrance = |guard| {
+        Arc::new(Entrance {
+            cors: settings.cors.layer(),
+            guard,
+        })
     };
-    let doors = entrance(Some((authenticator, limits))).before(doors);
-    let routes = doors.merge(entrance(None).before(open));
+    let guarded = entrance(Some((authenticator, limits)));
+    let all = (guarded.clone().before(doors)).merge(entrance(None).before(open));
+    let routes = Routes {
+        // Turns handlers into routes once, rather than for each request.
+        router: all.with_state(()),
+        graphql: (settings.enabled_apis.contains(&Api::Graphql))
+            .then(|| (guarded, graphql.clone())),
+    };
     Ok(Doors { routes, graphql })
 }
 

@@ -4,7 +4,7 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use crate::support::{App, Database, Handler, Server, platmap, run};
+use crate::support::{App, Client, Database, Handler, Server, platmap, run};
 
 #[tokio::test]
 async fn health_and_version_need_no_credentials() {
@@ -150,4 +150,33 @@ async fn the_log_can_be_json_and_sigterm_ends_it_cleanly() {
     let log = app.server.log();
     let last: Value = serde_json::from_str(log.lines().last().unwrap()).unwrap();
     assert_eq!(last["message"], "stopping");
+}
+
+#[tokio::test]
+async fn an_operation_meets_the_same_entrance_on_each_of_its_routes() {
+    let app = App::start_with("", &[("PLATMAP_CORS_DOMAIN", "https://maps.example")]).await;
+    let body = json!({"query": "{ __typename }"});
+    let from_page = |client: Client| {
+        client
+            .header("origin", "https://maps.example")
+            .header("x-request-id", "mine")
+    };
+    for path in ["/v1/graphql", "/v1alpha1/graphql"] {
+        let refused = from_page(app.anonymous()).post(path, &body).await;
+        assert_eq!(
+            refused.json()["errors"][0]["extensions"]["code"],
+            "access-denied"
+        );
+        let served = from_page(app.admin()).post(path, &body).await;
+        assert_eq!(served.json(), json!({"data": {"__typename": "query_root"}}));
+        for reply in [refused, served] {
+            assert_eq!(
+                reply.header("access-control-allow-origin"),
+                Some("https://maps.example")
+            );
+            assert_eq!(reply.header("x-request-id"), Some("mine"));
+        }
+        let timed = format!("platmap_http_request_seconds_count{{route=\"{path}\"}}");
+        assert_eq!(app.metric(&timed).await, Some(2.0));
+    }
 }

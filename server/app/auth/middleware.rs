@@ -8,6 +8,7 @@ use axum::extract::Request;
 use axum::http::header::SET_COOKIE;
 use axum::http::{Method, StatusCode};
 use axum::response::{IntoResponse, Response};
+use platmap_graphql::PATH as GRAPHQL;
 use platmap_model::{Code, Error};
 use serde_json::json;
 
@@ -15,7 +16,6 @@ use super::keys::{self, Offered};
 use super::{Authenticator, Identity, Provider, has_admin_secret};
 use crate::event_stream;
 
-const GRAPHQL: &str = "/v1/graphql";
 const OLD_GRAPHQL: &str = "/v1alpha1/graphql";
 
 /// After this a caller connects again, and so has its credentials checked again.

@@ -11,9 +11,11 @@ mod settings;
 mod socket;
 mod webhook;
 
+use std::fmt::Display;
 use std::time::SystemTime;
 
-use axum::http::{HeaderMap, HeaderValue};
+use axum::http::header::AsHeaderName;
+use axum::http::{HeaderMap, HeaderName, HeaderValue};
 use platmap_model::{Code, Error, RoleName, Session};
 use serde_json::Value;
 use sha2::{Digest, Sha256};
@@ -27,9 +29,14 @@ pub use self::socket::SocketGate;
 use self::webhook::Webhook;
 
 const ROLE: &str = "x-hasura-role";
-const BACKEND: &str = "x-hasura-use-backend-only-permissions";
+// As names, since a text would be parsed for each look-up.
+static ROLE_HEADER: HeaderName = HeaderName::from_static(ROLE);
+static BACKEND: HeaderName = HeaderName::from_static("x-hasura-use-backend-only-permissions");
 /// The second is the secret's older name.
-const SECRET_HEADERS: [&str; 2] = ["x-hasura-admin-secret", "x-hasura-access-key"];
+static SECRET_HEADERS: [HeaderName; 2] = [
+    HeaderName::from_static("x-hasura-admin-secret"),
+    HeaderName::from_static("x-hasura-access-key"),
+];
 
 /// Who is asking, and for how long that holds.
 pub struct Identity {
@@ -85,7 +92,7 @@ impl Authenticator {
         let Some(secret) = &self.admin_secret else {
             return trusted_session(headers).map(Identity::from);
         };
-        if let Some(given) = SECRET_HEADERS.iter().find_map(|name| headers.get(*name)) {
+        if let Some(given) = SECRET_HEADERS.iter().find_map(|name| headers.get(name)) {
             if !secret.matches(given.as_bytes()) {
                 return Err(Error::new(
                     Code::AccessDenied,
@@ -97,7 +104,9 @@ impl Authenticator {
         match &self.provider {
             Provider::Webhook(webhook) => Box::pin(webhook.identify(headers, graphql)).await,
             Provider::Jwt(jwt) => match jwt.find_token(headers)? {
-                Some(token) => Box::pin(jwt.identify(token, header_text(headers, ROLE)?)).await,
+                Some(token) => {
+                    Box::pin(jwt.identify(token, header_text(headers, &ROLE_HEADER)?)).await
+                }
                 None => self.anonymous(headers, || jwt.missing_token()),
             },
             Provider::None => self.anonymous(headers, || {
@@ -111,7 +120,7 @@ impl Authenticator {
     async fn identify_key(&self, key: &str, headers: &HeaderMap) -> Result<Identity, Error> {
         let identity = Box::pin(self.keys.identify(key)).await?;
         let own = identity.session.role();
-        if header_text(headers, ROLE)?.is_some_and(|asked| asked != own.as_str()) {
+        if header_text(headers, &ROLE_HEADER)?.is_some_and(|asked| asked != own.as_str()) {
             return Err(Error::new(
                 Code::AccessDenied,
                 format!("the key has only the role \"{own}\""),
@@ -144,20 +153,18 @@ impl Secret {
 }
 
 fn has_admin_secret(headers: &HeaderMap) -> bool {
-    SECRET_HEADERS
-        .iter()
-        .any(|name| headers.contains_key(*name))
+    SECRET_HEADERS.iter().any(|name| headers.contains_key(name))
 }
 
 /// The session of a caller who may be anyone that it says it is.
 fn trusted_session(headers: &HeaderMap) -> Result<Session, Error> {
-    let role = match header_text(headers, ROLE)? {
+    let role = match header_text(headers, &ROLE_HEADER)? {
         // A client that meant to act as some role must not become the admin by a slip.
         Some("") => return Err(Error::new(Code::InvalidHeaders, format!("{ROLE} is empty"))),
         role => role.map_or_else(RoleName::admin, RoleName::from),
     };
     let session = Session::new(role, header_variables(headers)?);
-    let backend = header_text(headers, BACKEND)?.map(str::to_ascii_lowercase);
+    let backend = header_text(headers, &BACKEND)?.map(str::to_ascii_lowercase);
     match backend.as_deref() {
         None | Some("false" | "f" | "no" | "n") => Ok(session),
         Some("true" | "t" | "yes" | "y") => Ok(session.as_backend()),
@@ -172,17 +179,19 @@ fn trusted_session(headers: &HeaderMap) -> Result<Session, Error> {
 fn header_variables(headers: &HeaderMap) -> Result<Vec<(String, String)>, Error> {
     headers
         .iter()
-        .map(|(name, value)| (name.as_str(), value))
-        .filter(|(name, _)| Session::is_variable(name) && !SECRET_HEADERS.contains(name))
-        .map(|(name, value)| Ok((name.to_owned(), text(name, value)?.to_owned())))
+        .filter(|(name, _)| Session::is_variable(name.as_str()) && !SECRET_HEADERS.contains(name))
+        .map(|(name, value)| Ok((name.to_string(), text(name, value)?.to_owned())))
         .collect()
 }
 
-fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Result<Option<&'a str>, Error> {
+fn header_text(
+    headers: &HeaderMap,
+    name: impl AsHeaderName + Display + Copy,
+) -> Result<Option<&str>, Error> {
     headers.get(name).map(|value| text(name, value)).transpose()
 }
 
-fn text<'a>(name: &str, value: &'a HeaderValue) -> Result<&'a str, Error> {
+fn text(name: impl Display, value: &HeaderValue) -> Result<&str, Error> {
     str::from_utf8(value.as_bytes()).map_err(|_| {
         Error::new(
             Code::InvalidHeaders,

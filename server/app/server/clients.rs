@@ -7,12 +7,13 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
+use axum::Json;
+use axum::body::Body;
 use axum::extract::{ConnectInfo, Request};
 use axum::http::header::RETRY_AFTER;
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::serve::Listener;
-use axum::{Json, Router};
 use clap::Args;
 use futures_util::FutureExt;
 use hyper::body::Incoming;
@@ -24,10 +25,10 @@ use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
 use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
-use tower::Service;
 
 use super::pace::{PacedBody, PacedSocket};
 use crate::event_stream;
+use crate::routes::Routes;
 
 /// Kept back from clients, for the databases' connections and for temporary files.
 const RESERVED_FILES: u64 = 512;
@@ -70,7 +71,7 @@ impl ClientSettings {
 }
 
 struct Clients {
-    routes: Router,
+    routes: Routes,
     timeout: Duration,
     event_streams: Arc<Semaphore>,
     stopping: watch::Receiver<()>,
@@ -79,14 +80,13 @@ struct Clients {
 /// Serves until the sender of `stopping` is dropped, then closes the port and waits for the requests in flight.
 pub async fn serve(
     mut listener: TcpListener,
-    routes: Router,
+    routes: Routes,
     settings: ClientSettings,
     stopping: watch::Receiver<()>,
 ) {
     let places = Arc::new(Semaphore::new(settings.max_clients as usize));
     let clients = Arc::new(Clients {
-        // Turns handlers into routes once, rather than for each request.
-        routes: routes.with_state(()),
+        routes,
         timeout: Duration::from_secs(settings.client_timeout.into()),
         event_streams: Arc::new(Semaphore::new(settings.max_event_streams as usize)),
         stopping,
@@ -121,10 +121,10 @@ impl Clients {
         let was_late = Arc::new(AtomicBool::new(false));
         let service = service_fn(|request: Request<Incoming>| {
             let mut request =
-                request.map(|body| PacedBody::new(body, self.timeout, was_late.clone()));
+                request.map(|body| Body::new(PacedBody::new(body, self.timeout, was_late.clone())));
             request.extensions_mut().insert(ConnectInfo(peer));
-            let answer = self.routes.clone().call(request);
-            answer.map(|Ok(response)| Ok::<_, Infallible>(self.finish(response, &was_late)))
+            let answer = self.routes.answer(request);
+            answer.map(|response| Ok::<_, Infallible>(self.finish(response, &was_late)))
         });
         let connection = http1::Builder::new()
             .timer(TokioTimer::new())

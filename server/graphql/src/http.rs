@@ -1,10 +1,10 @@
 //! `POST /v1/graphql`: one operation, or a batch of them.
 
 use axum::body::{Body, Bytes, to_bytes};
-use axum::extract::State;
+use axum::extract::{FromRequestParts, State};
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, SET_COOKIE};
 use axum::http::{HeaderValue, StatusCode};
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use platmap_model::{Code, Error};
 
 use crate::answer::{Answer, failure};
@@ -15,23 +15,6 @@ use crate::{Graphql, Request, limits};
 /// A longer body takes long enough to read that other requests should move off its thread.
 pub const HEAVY_BYTES: usize = 128 << 10;
 
-/// A GraphQL error comes with the status 200, as clients expect. Other statuses say that no operation could be run.
-pub async fn post(State(graphql): State<Graphql>, caller: Caller, body: Body) -> Response {
-    match graphql.answer_body(&caller, body).await {
-        Ok(answer) => respond(200, answer),
-        Err(error) => {
-            let unserved = matches!(
-                error.code,
-                Code::InvalidJson | Code::TooLarge | Code::Unavailable | Code::RateLimit
-            );
-            respond(
-                if unserved { error.status() } else { 200 },
-                failure(&error, Some(&caller.session)),
-            )
-        }
-    }
-}
-
 /// The route from before Hasura 1.0, where every error has its status.
 pub async fn post_v1alpha1(State(graphql): State<Graphql>, caller: Caller, body: Body) -> Response {
     match graphql.answer_body(&caller, body).await {
@@ -41,6 +24,30 @@ pub async fn post_v1alpha1(State(graphql): State<Graphql>, caller: Caller, body:
 }
 
 impl Graphql {
+    /// Needs the caller's `Session` in the request's extensions.
+    ///
+    /// A GraphQL error comes with the status 200, as clients expect. Other statuses say that no operation could be run.
+    pub async fn post(&self, request: axum::extract::Request) -> Response {
+        let (mut parts, body) = request.into_parts();
+        let caller = match Caller::from_request_parts(&mut parts, &()).await {
+            Ok(caller) => caller,
+            Err(status) => return status.into_response(),
+        };
+        match self.answer_body(&caller, body).await {
+            Ok(answer) => respond(200, answer),
+            Err(error) => {
+                let unserved = matches!(
+                    error.code,
+                    Code::InvalidJson | Code::TooLarge | Code::Unavailable | Code::RateLimit
+                );
+                respond(
+                    if unserved { error.status() } else { 200 },
+                    failure(&error, Some(&caller.session)),
+                )
+            }
+        }
+    }
+
     pub(crate) async fn read(&self, body: Body) -> Result<Bytes, Error> {
         let limit = self.0.options.max_body_bytes;
         let body = to_bytes(body, limit).await;

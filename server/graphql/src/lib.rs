@@ -25,6 +25,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use axum::extract::State;
 use axum::routing::{any, get, post};
 pub use caller::{Caller, Meter};
 use document::Documents;
@@ -36,6 +37,8 @@ use platmap_query::{Database, Engine};
 use schema::{Schema, Types};
 pub use subscriptions::{Admission, Gate};
 use tokio::sync::watch;
+
+pub const PATH: &str = "/v1/graphql";
 
 #[derive(Clone, Copy)]
 pub struct Options {
@@ -84,7 +87,10 @@ impl Graphql {
     /// The routes that need the caller's `Session` in the request's extensions.
     pub fn routes(&self) -> Router {
         Router::new()
-            .route("/v1/graphql", post(http::post))
+            .route(
+                PATH,
+                post(async |State(graphql): State<Self>, request| graphql.post(request).await),
+            )
             .route("/v1alpha1/graphql", post(http::post_v1alpha1))
             .route("/api/rest/{*path}", any(saved::rest))
             .route("/api/swagger/json", get(saved::swagger))
@@ -110,7 +116,7 @@ impl Graphql {
     /// The WebSocket routes. Their credentials come in the first message, and `gate` judges them.
     pub fn socket_routes(&self, gate: Arc<dyn Gate>) -> Router {
         Router::new()
-            .route("/v1/graphql", get(subscriptions::upgrade))
+            .route(PATH, get(subscriptions::upgrade))
             .route("/v1alpha1/graphql", get(subscriptions::upgrade))
             .with_state((self.clone(), gate))
     }
