@@ -12,6 +12,7 @@ use serde_json::Value;
 
 use crate::Request;
 use crate::bind::{Marked, Uses};
+use crate::effort::{HEAVY_PARTS, compute, weight};
 use crate::plan::{Plan, Step};
 
 const REMEMBERED_BYTES: u64 = 16 << 20;
@@ -136,7 +137,8 @@ impl Variant {
             Piece::Text(text) => Some(Step::Text(text.clone())),
             Piece::Read(statement) => statement.refill(&values, session).map(Step::Read),
         });
-        steps.collect::<Option<_>>().map(Plan::of_plain_steps)
+        let is_heavy = values.iter().copied().map(weight).sum::<usize>() > HEAVY_PARTS;
+        compute(is_heavy, || steps.collect::<Option<_>>()).map(Plan::of_plain_steps)
     }
 }
 

@@ -8,6 +8,7 @@ use apollo_compiler::parser::Parser;
 use apollo_compiler::{Name, Node};
 use platmap_model::Error;
 
+use crate::effort::{Effort, HEAVY_TEXT, compute};
 use crate::limits::{self, exceeded};
 
 /// The text of all remembered documents together. A parsed document is some twenty times its text.
@@ -27,7 +28,7 @@ impl Documents {
         if let Some(known) = self.0.get(text) {
             return Ok(known);
         }
-        let document = Arc::new(Document::parse(text)?);
+        let document = Arc::new(compute(text.len() > HEAVY_TEXT, || Document::parse(text))?);
         if text.len() <= LONGEST_REMEMBERED {
             self.0.insert(text.into(), document.clone());
         }
@@ -37,7 +38,7 @@ impl Documents {
 
 pub struct Document {
     /// Each with the reason why it cannot run, if it has one. As in Hasura, that holds up no other operation.
-    operations: Vec<(Node<OperationDefinition>, Option<Error>)>,
+    operations: Vec<(Node<OperationDefinition>, Result<Effort, Error>)>,
     /// Those that a usable operation spreads are all here, and form no cycle.
     pub fragments: HashMap<Name, Node<FragmentDefinition>>,
     normal_form: OnceLock<String>,
@@ -97,11 +98,10 @@ impl Document {
             sizes: HashMap::new(),
         };
         let operations = operations.into_iter().map(|operation| {
-            let fault = scale
+            let size = scale
                 .measure(&operation.selection_set, 0)
-                .and_then(Size::check)
-                .err();
-            (operation, fault)
+                .and_then(Size::check);
+            (operation, size.map(|size| size.effort))
         });
         Ok(Self {
             operations: operations.collect(),
@@ -113,7 +113,7 @@ impl Document {
     pub fn operations(&self) -> impl Iterator<Item = Result<&Node<OperationDefinition>, Error>> {
         self.operations
             .iter()
-            .map(|(operation, fault)| fault.clone().map_or(Ok(operation), Err))
+            .map(|(operation, effort)| effort.clone().map(|_| operation))
     }
 
     /// The text without what clients vary: spacing, the order of fragments, and `__typename`.
@@ -135,14 +135,16 @@ impl Document {
         })
     }
 
-    pub fn operation(&self, name: Option<&str>) -> Result<&Node<OperationDefinition>, Error> {
+    pub fn operation(
+        &self,
+        name: Option<&str>,
+    ) -> Result<(&Node<OperationDefinition>, Effort), Error> {
         let name = name.filter(|name| !name.is_empty());
         let mut candidates = self.operations.iter().filter(|(operation, _)| {
             name.is_none_or(|name| operation.name.as_deref() == Some(name))
         });
         let message = match (candidates.next(), candidates.next(), name) {
-            (Some((operation, None)), None, _) => return Ok(operation),
-            (Some((_, Some(fault))), None, _) => return Err(fault.clone()),
+            (Some((operation, effort)), None, _) => return Ok((operation, effort.clone()?)),
             (None, _, None) => "the query holds no operation".to_owned(),
             (None, _, Some(name)) => format!("the query holds no operation named \"{name}\""),
             (_, _, None) => {
@@ -179,6 +181,7 @@ struct Size {
     depth: usize,
     /// Fragments count as levels too.
     nesting: usize,
+    effort: Effort,
 }
 
 impl Size {
@@ -228,11 +231,17 @@ impl Scale<'_> {
                     size
                 }
             };
+            let own = match selection {
+                Selection::InlineFragment(inline) => Effort::of(&[], &inline.directives),
+                Selection::FragmentSpread(spread) => Effort::of(&[], &spread.directives),
+                Selection::Field(field) => Effort::of(&field.arguments, &field.directives),
+            };
             total = Size {
                 fields: total.fields.saturating_add(size.fields).saturating_add(1),
                 introspection: total.introspection.saturating_add(size.introspection),
                 depth: total.depth.max(size.depth),
                 nesting: total.nesting.max(size.nesting + 1),
+                effort: total.effort.and(size.effort).and(own),
             };
         }
         Ok(total)

@@ -10,6 +10,7 @@ use crate::answer::Answer;
 use crate::beyond::{Budget, Context, unreadable};
 use crate::bind::bind;
 use crate::compiled::{Compiled, agree};
+use crate::effort::{HEAVY_TEXT, compute};
 use crate::introspection::Introspection;
 use crate::observe::Observed;
 use crate::plan::{Plan, Planner, Step};
@@ -121,35 +122,29 @@ impl Graphql {
         let schema = self.schema(snapshot, schemas, session);
         let document = self.0.documents.parse(&request.query)?;
         if schema.options.enable_allowlist && !session.is_admin() {
-            snapshot
-                .derived(AllowList::new)
-                .admit(schema.catalog, session, &document)?;
+            compute(request.query.len() > HEAVY_TEXT, || {
+                (snapshot.derived(AllowList::new)).admit(schema.catalog, session, &document)
+            })?;
         }
-        let operation = document.operation(request.operation_name.as_deref())?;
+        let (operation, effort) = document.operation(request.operation_name.as_deref())?;
         let none = Map::new();
         let variables = request.variables.as_ref().unwrap_or(&none);
-        let (fields, uses) = bind(schema, &document, operation, variables, compiled.is_some())?;
-        limits::check_nodes(&fields, schema.catalog, session)?;
-        let introspection = Introspection::new(schema, &document, operation, variables);
-        let plan = Planner::plan(
-            schema,
-            &introspection,
-            &request.query,
-            operation.operation_type,
-            &fields,
-        )?;
-        if let Some((compiled, uses)) = compiled.zip(uses) {
-            compiled.keep(request, session, &plan, uses);
-        }
-        Ok(plan)
-    }
-}
-
-pub fn compute<T>(heavy: bool, work: impl FnOnce() -> T) -> T {
-    if heavy {
-        tokio::task::block_in_place(work)
-    } else {
-        work()
+        compute(effort.is_heavy(operation, variables), || {
+            let (fields, uses) = bind(schema, &document, operation, variables, compiled.is_some())?;
+            limits::check_nodes(&fields, schema.catalog, session)?;
+            let introspection = Introspection::new(schema, &document, operation, variables);
+            let plan = Planner::plan(
+                schema,
+                &introspection,
+                &request.query,
+                operation.operation_type,
+                &fields,
+            )?;
+            if let Some((compiled, uses)) = compiled.zip(uses) {
+                compiled.keep(request, session, &plan, uses);
+            }
+            Ok(plan)
+        })
     }
 }
 

@@ -9,11 +9,8 @@ use platmap_model::{Code, Error};
 
 use crate::answer::{Answer, failure};
 use crate::caller::Caller;
-use crate::execute::compute;
+use crate::effort::{HEAVY_BYTES, compute};
 use crate::{Graphql, Request, limits};
-
-/// A longer body takes long enough to read that other requests should move off its thread.
-pub const HEAVY_BYTES: usize = 128 << 10;
 
 /// The route from before Hasura 1.0, where every error has its status.
 pub async fn post_v1alpha1(State(graphql): State<Graphql>, caller: Caller, body: Body) -> Response {
@@ -84,6 +81,8 @@ impl Graphql {
         let mut answers = Answer::default();
         answers.push("[");
         for (place, request) in batch.iter().enumerate() {
+            // Operations that wait for nothing would else add up to one long stretch.
+            tokio::task::yield_now().await;
             answers.push(if place == 0 { "" } else { "," });
             let answer = Box::pin(self.answer(caller, request, heavy)).await;
             answers.append(answer.unwrap_or_else(|error| failure(&error, Some(&caller.session))));

@@ -10,6 +10,7 @@ mod bind;
 mod caller;
 mod compiled;
 mod document;
+mod effort;
 mod execute;
 mod http;
 mod introspection;

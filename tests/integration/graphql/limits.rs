@@ -4,7 +4,7 @@ use reqwest::Method;
 use serde_json::json;
 
 use super::{town, town_with};
-use crate::support::Reply;
+use crate::support::{Reply, eventually};
 
 fn nested(open: &str, core: &str, close: &str, times: usize) -> String {
     [&open.repeat(times), core, &close.repeat(times)].concat()
@@ -90,6 +90,20 @@ async fn too_much_of_anything_is_refused() {
         answer["errors"][0]["message"],
         "the request has more than 5000000 values"
     );
+    let long = "1".repeat(1 << 20);
+    for default in [
+        format!("1{long}"),
+        format!("0.{long}"),
+        format!("a{long}"),
+        format!("{{a{long}: 1}}"),
+    ] {
+        let query = reused.replace("String!", &format!("String = {default}"));
+        let answer = app.admin().graphql(&query, json!({})).await;
+        assert_eq!(
+            answer["errors"][0]["message"],
+            "the request has more than 5000000 values"
+        );
+    }
     let batch = json!(vec![json!({"query": "{ tags { id } }"}); 201]);
     let answer = app.admin().post("/v1/graphql", &batch).await.json();
     assert_eq!(
@@ -172,4 +186,37 @@ async fn a_body_that_is_no_request_gets_its_status() {
         );
     }
     assert_eq!(app.anonymous().get("/v1/graphql").await.status, 405);
+}
+
+#[tokio::test]
+async fn the_only_thread_serves_others_while_a_short_request_takes_long_to_plan() {
+    let app = town_with(&[("TOKIO_WORKER_THREADS", "1")]).await;
+    let conditions = "{id: {_in: $ids}} ".repeat(200);
+    let query = format!(
+        "query ($ids: [Int!]) {{ projects(where: {{_or: [{conditions}]}}) {{ id }} nothing }}"
+    );
+    let (admin, variables) = (app.admin(), json!({"ids": vec![1; 1000]}));
+    // It is refused once it has been read, so nothing else lies between these two counts.
+    let count = async |series| app.metric(series).await.unwrap_or(0.0);
+    let begun = r#"platmap_graphql_plans_total{origin="made"}"#;
+    let ended =
+        r#"hasura_graphql_requests_total{operation_type="unknown",response_status="failed"}"#;
+    let asking = async {
+        loop {
+            let answer = admin.graphql(&query, variables.clone()).await;
+            assert!(
+                answer["errors"][0]["message"]
+                    .to_string()
+                    .contains("nothing"),
+                "{answer}"
+            );
+        }
+    };
+    let seen = eventually("a request is seen while it is being planned", async || {
+        count(begun).await > count(ended).await
+    });
+    tokio::select! {
+        () = asking => {}
+        () = seen => {}
+    }
 }

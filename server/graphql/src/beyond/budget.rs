@@ -3,7 +3,7 @@
 use platmap_model::{Code, Error};
 use serde_json::Value;
 
-use crate::bind::weight;
+use crate::effort::weight;
 use crate::limits::COPIED_VALUES;
 
 #[derive(Default)]

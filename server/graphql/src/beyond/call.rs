@@ -14,7 +14,7 @@ use super::projection::Projection;
 use super::request::Request;
 use super::{Budget, Context};
 use crate::bind::Field;
-use crate::execute::compute;
+use crate::effort::compute;
 use crate::lower::misplaced;
 use crate::schema::{Declarer, Meaning, Schema};
 

@@ -12,6 +12,7 @@ use platmap_model::opening::Opening;
 use serde_json::{Map, Number, Value};
 
 use super::uses::{Marked, Uses, is_operand, takes_scalars};
+use crate::effort::{own_weight, weight};
 use crate::limits::{self, exceeded};
 use crate::schema::{Definition, Input, Key, Kind, Member, PLACEHOLDER, Part, Reference, Schema};
 
@@ -381,9 +382,7 @@ impl<'a> Inputs<'a> {
                 None => Ok(Value::Null),
             },
             Given::Literal(literal) => {
-                self.values_left = self
-                    .values_left
-                    .saturating_sub(literal.as_str().map_or(0, text_weight));
+                self.values_left = self.values_left.saturating_sub(own_weight(literal));
                 literal_json(literal, &mut |inner| self.scalar(Given::Literal(inner)))
             }
         }
@@ -432,25 +431,6 @@ fn literal_json<'a>(
             .map(|(key, value)| Ok((key.as_str(), inner(value)?)))
             .collect(),
     }
-}
-
-/// How many values a copy of this counts as.
-pub fn weight(json: &Value) -> usize {
-    match json {
-        Value::Array(items) => items.iter().map(|item| 1 + weight(item)).sum(),
-        Value::Object(entries) => entries
-            .iter()
-            .map(|(key, item)| 1 + text_weight(key) + weight(item))
-            .sum(),
-        Value::String(text) => text_weight(text),
-        Value::Number(digits) => text_weight(digits.as_str()),
-        Value::Null | Value::Bool(_) => 0,
-    }
-}
-
-/// A long text takes the room of many values.
-fn text_weight(text: &str) -> usize {
-    text.len() / 64
 }
 
 impl<'a> Given<'a> {

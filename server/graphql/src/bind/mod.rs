@@ -12,7 +12,7 @@ use apollo_compiler::ast::{self, DirectiveList, OperationDefinition, Selection};
 use apollo_compiler::{Name, Node};
 use indexmap::IndexMap;
 use input::Inputs;
-pub use input::{Arguments, constant, weight};
+pub use input::{Arguments, constant};
 use platmap_model::Error;
 use serde_json::{Map, Value};
 pub use uses::{Marked, Uses};

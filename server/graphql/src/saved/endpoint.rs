@@ -69,6 +69,7 @@ impl Endpoint {
         let operation = document
             .operation(None)
             .map_err(|_| "its query must hold one usable operation")?
+            .0
             .clone();
         let endpoint = Self {
             metadata: metadata.clone(),

@@ -12,7 +12,8 @@ use serde_json::{Map, Number, Value};
 use super::endpoint::{Endpoint, Endpoints};
 use crate::answer::Answer;
 use crate::caller::Caller;
-use crate::http::{HEAVY_BYTES, refuse, respond};
+use crate::effort::{HEAVY_BYTES, compute};
+use crate::http::{refuse, respond};
 use crate::{Graphql, Request};
 
 /// The answer is the operation's `data`. An error has its own status.
@@ -41,15 +42,16 @@ pub async fn rest(
     };
     let answer = async {
         let body = graphql.read(body).await?;
+        let heavy = body.len() > HEAVY_BYTES;
         let request = Request {
             query: endpoint.query.clone(),
             operation_name: None,
-            variables: Some(variables(endpoint, &path, &uri, &caller, &body)?),
+            variables: Some(compute(heavy, || {
+                variables(endpoint, &path, &uri, &caller, &body)
+            })?),
         };
         let mut answer = Answer::default();
-        graphql
-            .run(&caller, &request, body.len() > HEAVY_BYTES, &mut answer)
-            .await?;
+        graphql.run(&caller, &request, heavy, &mut answer).await?;
         Ok(answer)
     };
     answer.await.map_or_else(

@@ -18,6 +18,7 @@ use super::operation::{Event, Operation};
 use super::protocol::{self, Closing, Incoming, Protocol};
 use super::{Admission, Gate};
 use crate::answer::errors;
+use crate::effort::{HEAVY_BYTES, compute};
 use crate::limits::{self, exceeded};
 use crate::{Caller, Graphql, Request};
 
@@ -69,13 +70,14 @@ impl Wire {
 
     async fn receive(&mut self) -> Result<Incoming, End> {
         loop {
-            let read = match self.socket.recv().await {
-                Some(Ok(Message::Text(text))) => Protocol::read(text.as_bytes()),
-                Some(Ok(Message::Binary(bytes))) => Protocol::read(&bytes),
+            let bytes = match self.socket.recv().await {
+                Some(Ok(Message::Text(text))) => text.into(),
+                Some(Ok(Message::Binary(bytes))) => bytes,
                 // After a close frame, the next read sends our reply to it and finds the end.
                 Some(Ok(_)) => continue,
                 Some(Err(_)) | None => return Err(None),
             };
+            let read = compute(bytes.len() > HEAVY_BYTES, || Protocol::read(&bytes));
             return read.map_err(|reason| Some((Closing::BadMessage, reason)));
         }
     }

@@ -1,0 +1,158 @@
+//! Tells the work that would hold up other requests, which there may be only one thread for, and moves it out of their way.
+
+use apollo_compiler::Node;
+use apollo_compiler::ast::{self, Argument, DirectiveList, OperationDefinition};
+use serde_json::{Map, Value};
+
+// Each of these takes about a millisecond, and moving a thread's other tasks about a twentieth of that.
+/// Of JSON to read.
+pub const HEAVY_BYTES: usize = 128 << 10;
+/// Of GraphQL to parse.
+pub const HEAVY_TEXT: usize = 8 << 10;
+/// Fields and values to bind and plan.
+pub const HEAVY_PARTS: usize = 1000;
+
+/// While heavy work runs, the thread's other tasks go on in another.
+pub fn compute<T>(heavy: bool, work: impl FnOnce() -> T) -> T {
+    if heavy {
+        tokio::task::block_in_place(work)
+    } else {
+        work()
+    }
+}
+
+/// What planning has to go through. A short text can hold much, since fragments and variables are copied to each use.
+#[derive(Clone, Copy, Default)]
+pub struct Effort {
+    parts: usize,
+    variable_uses: usize,
+}
+
+impl Effort {
+    /// Of one selection, without those inside it.
+    pub fn of(arguments: &[Node<Argument>], directives: &DirectiveList) -> Self {
+        let of_directives = directives.iter().flat_map(|it| &it.arguments);
+        Self::holding(arguments.iter().chain(of_directives).map(|it| &*it.value))
+    }
+
+    fn holding<'a>(values: impl Iterator<Item = &'a ast::Value>) -> Self {
+        let own = Self {
+            parts: 1,
+            variable_uses: 0,
+        };
+        values.map(Self::of_value).fold(own, Self::and)
+    }
+
+    fn of_value(value: &ast::Value) -> Self {
+        let inner = match value {
+            ast::Value::List(items) => Self::holding(items.iter().map(|item| &**item)),
+            ast::Value::Object(entries) => Self::holding(entries.iter().map(|(_, item)| &**item)),
+            _ => Self::holding(std::iter::empty()),
+        };
+        inner.and(Self {
+            parts: own_weight(value),
+            variable_uses: value.as_variable().is_some().into(),
+        })
+    }
+
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        Self {
+            parts: self.parts.saturating_add(other.parts),
+            variable_uses: self.variable_uses.saturating_add(other.variable_uses),
+        }
+    }
+
+    /// It takes each use of a variable for one of the largest.
+    pub fn is_heavy(self, operation: &OperationDefinition, given: &Map<String, Value>) -> bool {
+        let defaults = operation
+            .variables
+            .iter()
+            .filter_map(|it| it.default_value.as_deref());
+        let sizes = given
+            .values()
+            .map(weight)
+            .chain(defaults.map(|it| Self::of_value(it).parts));
+        let copied = self.variable_uses.saturating_mul(sizes.max().unwrap_or(0));
+        self.parts.saturating_add(copied) > HEAVY_PARTS
+    }
+}
+
+/// How many values a copy of this counts as.
+pub fn weight(json: &Value) -> usize {
+    match json {
+        Value::Array(items) => items.iter().map(|item| 1 + weight(item)).sum(),
+        Value::Object(entries) => entries
+            .iter()
+            .map(|(key, item)| 1 + text_weight(key) + weight(item))
+            .sum(),
+        Value::String(text) => text_weight(text),
+        Value::Number(digits) => text_weight(digits.as_str()),
+        Value::Null | Value::Bool(_) => 0,
+    }
+}
+
+/// As [`weight`], of a literal without the values inside it.
+pub fn own_weight(literal: &ast::Value) -> usize {
+    match literal {
+        ast::Value::String(text) => text_weight(text),
+        ast::Value::Enum(word) => text_weight(word),
+        ast::Value::Int(digits) => text_weight(digits.as_str()),
+        ast::Value::Float(digits) => text_weight(digits.as_str()),
+        ast::Value::Object(entries) => entries.iter().map(|(key, _)| text_weight(key)).sum(),
+        ast::Value::Null
+        | ast::Value::Boolean(_)
+        | ast::Value::Variable(_)
+        | ast::Value::List(_) => 0,
+    }
+}
+
+/// A long text takes the room of many values.
+fn text_weight(text: &str) -> usize {
+    text.len() / 64
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use crate::document::Document;
+
+    #[test]
+    fn copies_of_fragments_and_variables_count() {
+        let is_heavy = |query: &str, items: usize| {
+            let document = Document::parse(query).ok()?;
+            let given = json!({"a": vec![0; items]});
+            let (operation, effort) = document.operation(None).ok()?;
+            Some(effort.is_heavy(operation, given.as_object()?))
+        };
+        let list = format!("[{}]", "0 ".repeat(400));
+        let thrice = "{ ...f ...f ...f } fragment f on t";
+        for (query, items, expected) in [
+            (
+                "query ($a: [Int]) { t(in: $a) { id } }".to_owned(),
+                400,
+                false,
+            ),
+            (
+                format!("query ($a: [Int]) {thrice} {{ t(in: $a) }}"),
+                400,
+                true,
+            ),
+            (
+                format!("query ($a: [Int]) {thrice} {{ t(in: $a) }}"),
+                4,
+                false,
+            ),
+            (
+                format!("query ($b: [Int] = {list}) {thrice} {{ t(in: $b) }}"),
+                0,
+                true,
+            ),
+            (format!("{thrice} {{ t(where: {{in: {list}}}) }}"), 0, true),
+            (format!("{thrice} {{ {} }}", "id ".repeat(400)), 0, true),
+        ] {
+            assert_eq!(is_heavy(&query, items), Some(expected), "{query}");
+        }
+    }
+}
