@@ -95,7 +95,7 @@ def tiles(binary: Path) -> dict[str, float]:
 
 
 def graphql(binary: Path) -> None:
-    """Each row is the middle one of three pairs of runs, by their ratio."""
+    """Each row is the middle one of five pairs of runs, by their ratio."""
     database = city(binary, "city", 1)
     body = f"""'{{"query":"{QUERY}","variables":{{"id":'..math.random(20000)..'}}}}'"""
     request = f'request=function() return wrk.format("POST","/v1/graphql",nil,{body}) end'
@@ -104,19 +104,20 @@ def graphql(binary: Path) -> None:
         if server.get("/v1/graphql", body={"query": QUERY, "variables": {"id": 7}}).count(b'"kind"') != 20:
             raise RuntimeError("the query does not give a project's 20 features")
         pairs, steal = [], load.Steal()
-        for _ in range(3):
+        for _ in range(5):
             ours = load.wrk(server, request, {"content-type": "application/json"}, connections)
             with load.pgbench(database, SAME_IN_SQL, f"-c{connections}", f"-T{load.SECONDS}") as floor:
                 pass
             pairs.append((ours.per_second / floor[0], ours, floor[0]))
-        (least, *_), (ratio, ours, floor), (most, *_) = sorted(pairs, key=lambda pair: pair[0])
+        (least, *_), _, (ratio, ours, floor), _, (most, *_) = sorted(pairs, key=lambda pair: pair[0])
         row(name, f"{ours.per_second:,.0f} ({ours.p99_ms:.1f})", f"{floor:,.0f}", f"{server.peak_mb():.0f}",
             f"{ratio:.2f}× ({least:.2f} to {most:.2f})", steal.so_far())
 
     table("Requests a second (p99 in ms)", "Platmap", "pgbench", "Peak MB", "Against pgbench", "Steal")
     with platmap(binary, database) as server:
         measure("Eight connections", server)
-        measure("One connection", server, 1)
+        for name, connections in {"One connection": 1, "Two": 2, "Thirty-two": 32}.items():
+            measure(name, server, connections)
     with platmap(binary, database, merge_reads_under=0) as server:
         measure("Eight, with no reads merged", server)
     with platmap(binary, database, TOKIO_WORKER_THREADS=os.cpu_count()) as server:
