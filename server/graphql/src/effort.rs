@@ -4,7 +4,7 @@ use apollo_compiler::Node;
 use apollo_compiler::ast::{self, Argument, DirectiveList, OperationDefinition};
 use serde_json::{Map, Value};
 
-// Each of these takes about a millisecond, and moving a thread's other tasks about a twentieth of that.
+// Each of these takes a millisecond or a few. Less is not worth handing a thread's tasks on.
 /// Of JSON to read.
 pub const HEAVY_BYTES: usize = 128 << 10;
 /// Of GraphQL to parse.
