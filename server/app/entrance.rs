@@ -17,6 +17,7 @@ use tower::{Layer, ServiceExt, service_fn};
 use tower_http::cors::CorsLayer;
 
 use crate::auth::{self, Authenticator};
+use crate::callers::Callers;
 use crate::limits::{self, Limits};
 use crate::observe::{self, Route};
 
@@ -77,12 +78,14 @@ impl Entrance {
         let Some((authenticator, limits)) = &self.guard else {
             return next(request).await;
         };
+        let address = limits.callers.address_of(&request);
+        platmap_telemetry::note_caller(Callers::unauthenticated(address));
         let limited = |request: Request| {
             // A feed's filter or page can take long to work through, and there may be only one async thread.
             if platmap_exchange::is_feed(request.uri().path()) {
-                return Either::Left(aside(limits::enforce(limits, request, next)));
+                return Either::Left(aside(limits::enforce(limits, address, request, next)));
             }
-            Either::Right(limits::enforce(limits, request, next))
+            Either::Right(limits::enforce(limits, address, request, next))
         };
         auth::require_session(authenticator, request, limited).await
     }

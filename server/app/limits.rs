@@ -1,24 +1,25 @@
-//! Holds every door to the rate and the time that `api_limits` gives a role.
+//! Holds every door to a role's limits on rate and time.
 
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::IpAddr;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use axum::body::Body;
-use axum::extract::{ConnectInfo, Request};
+use axum::extract::Request;
 use axum::http::header::RETRY_AFTER;
-use axum::http::{HeaderMap, HeaderName, HeaderValue};
+use axum::http::{HeaderName, HeaderValue};
 use axum::response::Response;
 use clap::Args;
 use futures_util::{StreamExt, stream};
 use moka::sync::Cache;
-use platmap_graphql::Meter;
-use platmap_model::metadata::{ApiLimits, UniqueParams};
+use platmap_graphql::{Deadline, Meter};
+use platmap_model::metadata::{TimeLimit, UniqueParams};
 use platmap_model::{Code, Error, RoleName, Session};
 use platmap_query::Engine;
 use tokio::time::timeout_at;
 
 use crate::auth::refusal;
+use crate::callers::Callers;
 use crate::event_stream;
 
 const MINUTE: Duration = Duration::from_mins(1);
@@ -29,34 +30,43 @@ pub struct LimitSettings {
     /// The header in which a proxy of yours gives the caller's address, such as `X-Forwarded-For`
     #[arg(long, env = "PLATMAP_CLIENT_IP_HEADER", value_name = "NAME")]
     client_ip_header: Option<HeaderName>,
+    /// How long the server works on a request of the unauthorized role, unless metadata gives it a time limit; 0 for no limit
+    #[arg(long, env = "PLATMAP_UNAUTHORIZED_TIME_LIMIT", value_name = "SECONDS")]
+    #[arg(default_value_t = 30)]
+    unauthorized_time_limit: u32,
 }
 
 /// Each server counts by itself.
 pub struct Limits {
     engine: Engine,
-    address_header: Option<HeaderName>,
+    pub callers: Callers,
+    unauthorized_time: Option<Duration>,
     windows: Cache<(RoleName, Vec<String>), Arc<Mutex<Window>>>,
 }
 
 impl Limits {
-    pub fn new(engine: Engine, settings: &LimitSettings) -> Arc<Self> {
+    pub fn new(
+        engine: Engine,
+        settings: &LimitSettings,
+        unauthorized_role: Option<&str>,
+    ) -> Arc<Self> {
         let windows = Cache::builder().max_capacity(CALLERS_REMEMBERED);
+        let unauthorized_time = Duration::from_secs(settings.unauthorized_time_limit.into());
         Arc::new(Self {
             engine,
-            address_header: settings.client_ip_header.clone(),
+            callers: Callers {
+                address_header: settings.client_ip_header.clone(),
+                unauthorized_role: unauthorized_role.map(RoleName::from),
+            },
+            unauthorized_time: Some(unauthorized_time).filter(|time| !time.is_zero()),
             windows: windows.time_to_idle(2 * MINUTE).build(),
         })
     }
 
-    /// A proxy adds the address that it saw to the end, and a caller may have written whatever comes before.
-    pub fn address(&self, peer: SocketAddr, headers: &HeaderMap) -> IpAddr {
-        let last = self
-            .address_header
-            .as_ref()
-            .and_then(|name| headers.get_all(name).iter().next_back());
-        let last =
-            last.and_then(|value| value.to_str().ok()?.rsplit(',').next()?.trim().parse().ok());
-        last.unwrap_or(peer.ip()).to_canonical()
+    /// The limit that holds where `api_limits` gives the role none.
+    pub fn default_time(&self, session: &Session) -> Option<TimeLimit> {
+        let time = self.unauthorized_time.map(TimeLimit::Default);
+        time.filter(|_| self.callers.is_anonymous(session))
     }
 
     pub fn meter(self: &Arc<Self>, session: Session, address: IpAddr) -> Meter {
@@ -83,14 +93,10 @@ impl Limits {
                 .cloned()
                 .unwrap_or_default()
         };
-        let caller = match (&limit.unique_params, address) {
-            (None, _) => Vec::new(),
-            (Some(UniqueParams::Variables(names)), _) => names.iter().map(variable).collect(),
-            (Some(UniqueParams::Address(_)), IpAddr::V4(address)) => vec![address.to_string()],
-            // One subscriber has a whole /64.
-            (Some(UniqueParams::Address(_)), IpAddr::V6(address)) => {
-                vec![format!("{:x}", address.to_bits() >> 64)]
-            }
+        let caller = match &limit.unique_params {
+            None => Vec::new(),
+            Some(UniqueParams::Variables(names)) => names.iter().map(variable).collect(),
+            Some(UniqueParams::Address(_)) => vec![address.to_string()],
         };
         let now = Instant::now();
         let window = self.windows.get_with((session.role().clone(), caller), || {
@@ -147,24 +153,24 @@ impl Window {
 /// Runs after the caller is known. When time is up the handler is dropped, which cancels its query.
 pub async fn enforce<F: Future<Output = Response>>(
     limits: &Arc<Limits>,
+    address: IpAddr,
     mut request: Request,
     next: impl FnOnce(Request) -> F,
 ) -> Response {
     let Some(session) = request.extensions().get::<Session>() else {
         return next(request).await;
     };
+    platmap_telemetry::note_caller(limits.callers.identify(session, address));
     let (is_metered, time) = {
         let snapshot = limits.engine.snapshot();
-        let limits = &snapshot.catalog().metadata().api_limits;
+        let of_roles = &snapshot.catalog().metadata().api_limits;
         (
-            limits.rate(session.role()).is_some(),
-            limits.time(session.role()),
+            of_roles.rate(session.role()).is_some(),
+            (of_roles.time(session.role())).or_else(|| limits.default_time(session)),
         )
     };
     if is_metered {
-        let peer = request.extensions().get::<ConnectInfo<SocketAddr>>();
-        let peer = peer.map_or((Ipv4Addr::UNSPECIFIED, 0).into(), |peer| peer.0);
-        let meter = limits.meter(session.clone(), limits.address(peer, request.headers()));
+        let meter = limits.meter(session.clone(), address);
         if let Err(error) = meter.0(1) {
             let mut response = refusal(request.uri().path(), &error, true);
             response
@@ -177,22 +183,30 @@ pub async fn enforce<F: Future<Output = Response>>(
     let Some(time) = time else {
         return next(request).await;
     };
-    let (uri, deadline) = (request.uri().clone(), tokio::time::Instant::now() + time);
-    match Box::pin(timeout_at(deadline, next(request))).await {
-        Ok(response) => cut_off(response, deadline, time),
-        Err(_) => refusal(uri.path(), &ApiLimits::time_exceeded(time), true),
+    let (uri, deadline) = (request.uri().clone(), Deadline::after(time));
+    request.extensions_mut().insert(deadline);
+    match (Box::pin(timeout_at(deadline.at, next(request))).await, time) {
+        (Ok(response), TimeLimit::OfRole(_)) => cut_off(response, deadline),
+        (Ok(response), TimeLimit::Default(_)) => response,
+        (Err(_), _) => refusal(uri.path(), &time.exceeded(), true),
     }
 }
 
 /// Makes a body that is still being made fail at the deadline, so that it cannot pass for a whole one.
-fn cut_off(response: Response, deadline: tokio::time::Instant, time: Duration) -> Response {
+fn cut_off(
+    response: Response,
+    Deadline {
+        at: deadline,
+        limit,
+    }: Deadline,
+) -> Response {
     use axum::body::HttpBody;
     if event_stream::is_one(&response) || response.body().size_hint().exact().is_some() {
         return response;
     }
     response.map(|body| {
         let chunks = stream::try_unfold(body.into_data_stream(), move |mut chunks| async move {
-            let late = || axum::Error::new(ApiLimits::time_exceeded(time));
+            let late = || axum::Error::new(limit.exceeded());
             let chunk = timeout_at(deadline, chunks.next())
                 .await
                 .map_err(|_| late())?;

@@ -1,6 +1,8 @@
 //! The `platmap` program: settings, authentication, and the wiring of the doors.
 
 mod auth;
+mod callers;
+mod capacity_settings;
 mod cli;
 mod commands;
 mod cors;

@@ -10,6 +10,7 @@ use axum::{Json, Router};
 use futures_util::FutureExt;
 use futures_util::future::Either;
 use platmap_admin::{Admin, Options};
+use platmap_capacity::Capacity;
 use platmap_exchange::Exchange;
 use platmap_graphql::Graphql;
 use platmap_model::{Code, Error};
@@ -41,7 +42,9 @@ pub fn with_checks(options: Options, graphql: platmap_graphql::Options) -> Optio
 
 /// Connects to the databases that `place` names.
 pub async fn connect(place: Options, settings: &Settings) -> anyhow::Result<Admin> {
-    let options = with_checks(settings.database.options(place), settings.graphql.options());
+    let graphql = settings.graphql.options();
+    Capacity::configure(settings.capacity.limits(graphql.max_body_bytes));
+    let options = with_checks(settings.database.options(place), graphql);
     Admin::open(options).await.map_err(in_full)
 }
 
@@ -86,13 +89,14 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<Doors> {
         settings.maps.feed(),
         settings.graphql.options(),
     );
-    let limits = Limits::new(engine.clone(), &settings.limits);
+    let unauthorized_role = settings.auth.unauthorized_role.as_deref();
+    let limits = Limits::new(engine.clone(), &settings.limits, unauthorized_role);
     let socket_gate = auth::SocketGate {
         authenticator: authenticator.clone(),
         cors: settings.cors.clone(),
         limits: limits.clone(),
     };
-    let maps = (settings.maps).options(settings.auth.unauthorized_role.as_deref());
+    let maps = settings.maps.options(unauthorized_role);
     let page = platmap_page::routes(&maps.origins());
     let exchange = Exchange::new(
         engine.clone(),

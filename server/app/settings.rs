@@ -4,6 +4,7 @@ use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
 
 use crate::auth::AuthSettings;
+use crate::capacity_settings::CapacitySettings;
 use crate::cors::CorsSettings;
 use crate::database_settings::DatabaseSettings;
 use crate::event_settings::EventSettings;
@@ -39,6 +40,8 @@ pub struct Settings {
     pub clients: ClientSettings,
     #[command(flatten)]
     pub limits: LimitSettings,
+    #[command(flatten)]
+    pub capacity: CapacitySettings,
     #[command(flatten)]
     pub database: DatabaseSettings,
     #[command(flatten)]

@@ -10,6 +10,7 @@ use platmap_graphql::{Admission, Caller, Gate};
 use platmap_model::Error;
 
 use super::Authenticator;
+use crate::callers::Callers;
 use crate::cors::CorsSettings;
 use crate::limits::Limits;
 
@@ -31,15 +32,20 @@ impl Gate for SocketGate {
             headers.remove(COOKIE);
             headers.remove(AUTHORIZATION);
         }
-        let address = self.limits.address(peer, &headers);
+        let address = self.limits.callers.address(peer, &headers);
         headers.extend(given);
         Box::pin(async move {
+            platmap_telemetry::note_caller(Callers::unauthenticated(address));
             let identity = self.authenticator.identify(&headers, None).await?;
+            let caller = self.limits.callers.identify(&identity.session, address);
+            platmap_telemetry::note_caller(caller);
             Ok(Admission {
+                default_time_limit: self.limits.default_time(&identity.session),
                 caller: Caller {
                     meter: Some(self.limits.meter(identity.session.clone(), address)),
                     session: identity.session,
                     headers,
+                    deadline: None,
                 },
                 expires: identity.expires,
             })

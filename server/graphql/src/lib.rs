@@ -28,7 +28,7 @@ use std::time::Duration;
 use axum::Router;
 use axum::extract::State;
 use axum::routing::{any, get, post};
-pub use caller::{Caller, Meter};
+pub use caller::{Caller, Deadline, Meter};
 use document::Documents;
 pub use execute::Request;
 use platmap_feed::Feed;

@@ -1,13 +1,13 @@
 //! The request and the span that a task is working for.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use http::{HeaderMap, HeaderName, HeaderValue};
 use platmap_model::RoleName;
 use tokio::task::JoinHandle;
 use tokio::task::futures::TaskLocalFuture;
 
-use crate::Parent;
+use crate::{CallerId, Parent};
 
 pub const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
@@ -22,11 +22,20 @@ tokio::task_local! {
 pub struct Context {
     request: Option<Arc<Request>>,
     pub(crate) parent: Option<Arc<Parent>>,
+    /// Takes the place of the request's caller.
+    stand_in: Option<CallerId>,
 }
 
 struct Request {
     id: HeaderValue,
     role: OnceLock<RoleName>,
+    caller: Mutex<Option<CallerId>>,
+}
+
+impl Request {
+    fn caller(&self) -> MutexGuard<'_, Option<CallerId>> {
+        self.caller.lock().unwrap_or_else(PoisonError::into_inner)
+    }
 }
 
 impl Context {
@@ -36,15 +45,33 @@ impl Context {
         let request = Request {
             id: given.cloned().unwrap_or_else(new_id),
             role: OnceLock::new(),
+            caller: Mutex::default(),
         };
         Self {
             request: Some(Arc::new(request)),
-            parent: None,
+            ..Self::default()
         }
     }
 
     pub fn current() -> Self {
         CURRENT.try_with(Self::clone).unwrap_or_default()
+    }
+
+    /// Whose share of the server the current task uses. `None` for the server's own work.
+    pub fn current_caller() -> Option<CallerId> {
+        let caller = |context: &Self| {
+            context
+                .stand_in
+                .or_else(|| *context.request.as_ref()?.caller())
+        };
+        CURRENT.try_with(caller).ok().flatten()
+    }
+
+    /// The same work, counted against the share of `caller`.
+    #[must_use]
+    pub fn on_behalf_of(mut self, caller: CallerId) -> Self {
+        self.stand_in = Some(caller);
+        self
     }
 
     /// The same request, outside its trace. For work that long outlives the request's span.
@@ -94,6 +121,14 @@ pub fn note_role(role: &RoleName) {
     let _ = CURRENT.try_with(|context| {
         let request = context.request.as_ref();
         request.map(|request| request.role.set(role.clone()))
+    });
+}
+
+/// Says whose share of the server the current request uses from now on.
+pub fn note_caller(caller: CallerId) {
+    let _ = CURRENT.try_with(|context| {
+        let request = context.request.as_ref();
+        request.map(|request| request.caller().replace(caller))
     });
 }
 

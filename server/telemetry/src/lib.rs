@@ -3,13 +3,15 @@
 //! A task carries the [`Context`] of the request that it works for, so no function has to pass it on. While no
 //! collector is set, a [`Span`] is one `None`. Nothing here does I/O.
 
+mod caller;
 mod context;
 pub mod metrics;
 mod parent;
 pub mod queue;
 mod span;
 
-pub use context::{Context, REQUEST_ID, carry, note_role, propagate, spawn_blocking};
+pub use caller::CallerId;
+pub use context::{Context, REQUEST_ID, carry, note_caller, note_role, propagate, spawn_blocking};
 pub use parent::Parent;
 pub use span::{Attribute, Kind, Record, Span};
 

@@ -5,14 +5,14 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
 use platmap_feed::Watch;
-use platmap_model::metadata::ApiLimits;
+use platmap_model::metadata::TimeLimit;
 use platmap_model::{Code, Error};
 use platmap_query::{Database, Snapshot, Statement};
 use tokio::sync::{Semaphore, watch};
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::Graphql;
+use crate::{Deadline, Graphql};
 
 /// How many run at once, so that a change which wakes thousands leaves connections for everyone else.
 const AT_ONCE: usize = 8;
@@ -21,7 +21,7 @@ const AT_ONCE: usize = 8;
 const REST: Duration = Duration::from_millis(25);
 
 /// A statement, and how long one run of it may take.
-type Identity = (Statement, Option<Duration>);
+type Identity = (Statement, Option<TimeLimit>);
 
 type Latest = Option<Result<Arc<str>, Error>>;
 
@@ -50,7 +50,7 @@ impl LiveQueries {
         graphql: &Graphql,
         snapshot: &Snapshot,
         statement: &Statement,
-        time_limit: Option<Duration>,
+        time_limit: Option<TimeLimit>,
     ) -> Result<Results, Error> {
         let database = snapshot.database(statement.source())?;
         let tables = statement.tables().iter().copied();
@@ -72,7 +72,7 @@ impl LiveQueries {
                     database: database.clone(),
                     statement: statement.clone(),
                     changes,
-                    time_limit: time_limit.unwrap_or(Duration::MAX),
+                    time_limit,
                     turns: all.turns.clone(),
                     interval: graphql.0.options.refetch_interval,
                 };
@@ -128,7 +128,7 @@ struct Refresh {
     /// `None` where the result can change while its tables do not.
     changes: Option<Watch>,
     turns: Arc<Semaphore>,
-    time_limit: Duration,
+    time_limit: Option<TimeLimit>,
     interval: Duration,
 }
 
@@ -143,8 +143,8 @@ impl Refresh {
             let turn = self.turns.acquire().await;
             let started = Instant::now();
             commits.mark_unchanged();
-            let result = timeout(self.time_limit, self.database.select(&self.statement)).await;
-            let result = result.unwrap_or_else(|_| Err(ApiLimits::time_exceeded(self.time_limit)));
+            let deadline = self.time_limit.map(Deadline::after);
+            let result = Deadline::enforce(deadline, self.database.select(&self.statement)).await;
             drop(turn);
             match result {
                 // A subscription outlasts a database that is away for a while.

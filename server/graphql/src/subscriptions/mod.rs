@@ -14,6 +14,7 @@ use axum::extract::{ConnectInfo, State, WebSocketUpgrade};
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use futures_util::future::BoxFuture;
+use platmap_model::metadata::TimeLimit;
 use platmap_model::{Code, Error};
 use platmap_telemetry::Context;
 use platmap_telemetry::metrics::{Counted, METRICS};
@@ -36,6 +37,8 @@ pub trait Gate: Send + Sync {
 
 pub struct Admission {
     pub caller: Caller,
+    /// For each operation, where `api_limits` gives the role no time limit.
+    pub default_time_limit: Option<TimeLimit>,
     /// When the socket is closed.
     pub expires: Option<SystemTime>,
 }

@@ -5,12 +5,12 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use platmap_model::metadata::{ApiLimits, RootField};
+use platmap_model::metadata::{RootField, TimeLimit};
 use platmap_model::{Code, Error, Literal};
 use platmap_query::{Authorizer, Snapshot, Statement};
 use platmap_telemetry::metrics::{Counted, METRICS};
 use tokio::sync::mpsc;
-use tokio::time::{sleep, timeout};
+use tokio::time::sleep;
 
 use super::live::LiveQueries;
 use crate::answer::Answer;
@@ -18,7 +18,7 @@ use crate::lower::{Batch, Stream};
 use crate::observe::Observed;
 use crate::plan::{Plan, Step};
 use crate::schema::Schemas;
-use crate::{Caller, Graphql, Request};
+use crate::{Caller, Deadline, Graphql, Request};
 
 /// The outcome of an asynchronous action is looked at again after this, and then ever less often.
 const FIRST_PAUSE: Duration = Duration::from_millis(25);
@@ -33,6 +33,7 @@ pub enum Event {
 pub struct Operation {
     pub graphql: Graphql,
     pub caller: Arc<Caller>,
+    pub default_time_limit: Option<TimeLimit>,
     pub request: Request,
     pub id: String,
     pub number: u64,
@@ -163,8 +164,8 @@ impl Operation {
         let mut answer = Answer::default();
         answer.push(r#"{"data":"#);
         let context = self.graphql.context(snapshot, &self.caller);
-        self.in_time(snapshot, plan.run(context, &mut answer))
-            .await?;
+        let deadline = self.time_limit(snapshot).map(Deadline::after);
+        Deadline::enforce(deadline, plan.run(context, &mut answer)).await?;
         answer.push("}");
         Ok(answer)
     }
@@ -177,25 +178,10 @@ impl Operation {
         }
     }
 
-    async fn in_time<T>(
-        &self,
-        snapshot: &Snapshot,
-        work: impl Future<Output = Result<T, Error>>,
-    ) -> Result<T, Error> {
-        match self.time_limit(snapshot) {
-            Some(limit) => timeout(limit, work)
-                .await
-                .map_err(|_| ApiLimits::time_exceeded(limit))?,
-            None => work.await,
-        }
-    }
-
-    fn time_limit(&self, snapshot: &Snapshot) -> Option<Duration> {
-        snapshot
-            .catalog()
-            .metadata()
-            .api_limits
-            .time(self.caller.session.role())
+    fn time_limit(&self, snapshot: &Snapshot) -> Option<TimeLimit> {
+        let limits = &snapshot.catalog().metadata().api_limits;
+        let of_role = limits.time(self.caller.session.role());
+        of_role.or(self.default_time_limit)
     }
 
     async fn live(

@@ -10,6 +10,7 @@ use std::time::{Duration, SystemTime};
 
 use axum::extract::ws::{Message, WebSocket};
 use axum::http::HeaderMap;
+use platmap_model::metadata::TimeLimit;
 use tokio::sync::mpsc;
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, MissedTickBehavior, timeout};
@@ -121,6 +122,7 @@ impl Wire {
             wire: self,
             graphql,
             caller: Arc::new(admission.caller),
+            default_time_limit: admission.default_time_limit,
             tasks: JoinSet::new(),
             running: HashMap::new(),
             started: 0,
@@ -144,6 +146,7 @@ struct Conversation<'a> {
     wire: &'a mut Wire,
     graphql: Graphql,
     caller: Arc<Caller>,
+    default_time_limit: Option<TimeLimit>,
     tasks: JoinSet<()>,
     /// By the client's id, each with a number of ours, since a client may use an id again.
     running: HashMap<String, (u64, AbortHandle)>,
@@ -226,6 +229,7 @@ impl Conversation<'_> {
         let operation = Operation {
             graphql: self.graphql.clone(),
             caller: self.caller.clone(),
+            default_time_limit: self.default_time_limit,
             request,
             id: id.clone(),
             number: self.started,

@@ -49,6 +49,33 @@ pub enum Address {
     Ip,
 }
 
+/// How long a request, or one run of a subscription, may take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum TimeLimit {
+    /// From `api_limits`. The sending of the answer counts too.
+    OfRole(Duration),
+    /// The unauthorized role's, where `api_limits` gives it none. A slow download does not count.
+    Default(Duration),
+}
+
+impl TimeLimit {
+    pub fn duration(self) -> Duration {
+        let (Self::OfRole(duration) | Self::Default(duration)) = self;
+        duration
+    }
+
+    pub fn exceeded(self) -> Error {
+        let setting = match self {
+            Self::OfRole(_) => "",
+            Self::Default(_) => " (see --unauthorized-time-limit)",
+        };
+        let limit = self.duration();
+        let message =
+            format!("the request took longer than the role's limit of {limit:?}{setting}");
+        Error::new(Code::Timeout, message)
+    }
+}
+
 impl ApiLimits {
     /// Levels of fields that have a selection.
     pub fn depth(&self, role: &RoleName) -> Option<usize> {
@@ -64,18 +91,13 @@ impl ApiLimits {
         self.of(self.batch_limit.as_ref(), role).copied()
     }
 
-    pub fn time(&self, role: &RoleName) -> Option<Duration> {
+    pub fn time(&self, role: &RoleName) -> Option<TimeLimit> {
         let seconds = self.of(self.time_limit.as_ref(), role)?;
-        Some(Duration::from_secs((*seconds).into()))
+        Some(TimeLimit::OfRole(Duration::from_secs((*seconds).into())))
     }
 
     pub fn rate(&self, role: &RoleName) -> Option<&RateLimit> {
         self.of(self.rate_limit.as_ref(), role)
-    }
-
-    pub fn time_exceeded(limit: Duration) -> Error {
-        let message = format!("the request took longer than the role's limit of {limit:?}");
-        Error::new(Code::Timeout, message)
     }
 
     fn of<'a, T>(&self, limit: Option<&'a Limit<T>>, role: &RoleName) -> Option<&'a T> {

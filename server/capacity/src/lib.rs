@@ -1,0 +1,86 @@
+//! What the server has only so much of, and how callers share it.
+//!
+//! A [`FairSemaphore`] hands out connections, slots or bytes, and never all of them to one caller, role or table.
+//! It learns who is asking from the task's telemetry context. Memory belongs to the process, so its budgets are in one
+//! [`Capacity`] that every crate can reach. Nothing here does I/O.
+
+mod buffer;
+mod memory;
+mod semaphore;
+mod shares;
+
+use std::sync::OnceLock;
+use std::time::Duration;
+
+pub use buffer::AnswerBuffer;
+pub use memory::{MemoryBudget, Reservation};
+pub use semaphore::{FairSemaphore, Permit, QueueFull};
+pub use shares::Claim;
+
+static CAPACITY: OnceLock<Capacity> = OnceLock::new();
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// For all requests that are being read, planned or run.
+    pub request_memory: usize,
+    /// For all answers that are being built or sent.
+    pub answer_memory: usize,
+    /// For the parts of streamed answers that their clients have yet to take.
+    pub answer_disk: usize,
+    /// The most bytes of an answer, or of a part of one, that has to be held whole.
+    pub max_answer_bytes: usize,
+    /// How long work waits for memory before it is refused.
+    pub memory_wait: Duration,
+    /// The step between one level of sharing and the next. With 0, anyone may take everything.
+    pub reserve_percent: u8,
+}
+
+impl Limits {
+    pub const DEFAULT: Self = Self {
+        request_memory: 768 << 20,
+        answer_memory: 384 << 20,
+        answer_disk: 4096 << 20,
+        max_answer_bytes: 64 << 20,
+        memory_wait: Duration::from_secs(10),
+        reserve_percent: 12,
+    };
+}
+
+pub struct Capacity {
+    pub limits: Limits,
+    pub requests: MemoryBudget,
+    pub answers: MemoryBudget,
+    /// In bytes.
+    pub answer_disk: FairSemaphore,
+}
+
+impl Capacity {
+    /// The server calls this before it opens a database. Other commands run with the defaults.
+    pub fn configure(limits: Limits) {
+        let was_unset = CAPACITY.set(Self::new(limits)).is_ok();
+        debug_assert!(was_unset, "the defaults were in use already");
+    }
+
+    pub fn get() -> &'static Self {
+        CAPACITY.get_or_init(|| Self::new(Limits::DEFAULT))
+    }
+
+    fn new(limits: Limits) -> Self {
+        let semaphore =
+            |size| FairSemaphore::with_reserve(size, usize::MAX, limits.reserve_percent);
+        Self {
+            limits,
+            requests: MemoryBudget {
+                bytes: semaphore(limits.request_memory),
+                allowance: 256 << 10,
+                setting: "--request-memory-mb",
+            },
+            answers: MemoryBudget {
+                bytes: semaphore(limits.answer_memory),
+                allowance: 64 << 10,
+                setting: "--answer-memory-mb",
+            },
+            answer_disk: semaphore(limits.answer_disk),
+        }
+    }
+}

@@ -1,0 +1,26 @@
+//! Who a piece of work is for, as far as sharing the server goes.
+
+use std::hash::{BuildHasher, Hash};
+use std::sync::LazyLock;
+
+use foldhash::quality::RandomState;
+use platmap_model::RoleName;
+
+static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
+
+/// It holds only hashes, and has no bearing on permissions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct CallerId {
+    pub role: u64,
+    individual: u64,
+}
+
+impl CallerId {
+    /// `individual` tells the role's callers apart: a session, or an address.
+    pub fn new(role: &RoleName, individual: impl Hash) -> Self {
+        Self {
+            role: HASHER.hash_one(role),
+            individual: HASHER.hash_one(individual),
+        }
+    }
+}
