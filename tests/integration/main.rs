@@ -8,6 +8,8 @@ mod support;
 mod api_limits;
 mod auth;
 mod beyond;
+#[cfg(target_os = "linux")]
+mod capacity;
 mod connectors;
 mod dev;
 mod events;

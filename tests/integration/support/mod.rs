@@ -26,6 +26,8 @@ pub use database::Database;
 pub use handler::Handler;
 pub use pooler::Pooler;
 pub use postgres::Postgres;
+#[cfg(target_os = "linux")]
+pub use process::peak_memory_mb;
 pub use process::{Finished, Server, node, platmap, run};
 pub use socket::Socket;
 

@@ -127,6 +127,38 @@ impl Server {
     }
 }
 
+#[cfg(target_os = "linux")]
+impl Server {
+    /// The most that has been resident at once, the program's own code included.
+    pub fn peak_memory_mb(&self) -> u64 {
+        peak_memory_mb(self.process.id()).expect("the server has died")
+    }
+
+    /// Kills the server once more than this is resident. A cgroup would need privileges, and an `rlimit` would count
+    /// the address space that the allocator and the threads' stacks reserve and never use.
+    pub fn cap_memory(&self, megabytes: u64) {
+        let (id, pid) = (self.process.id(), Pid::from_child(&self.process));
+        std::thread::spawn(move || {
+            while let Some(peak) = peak_memory_mb(id) {
+                if peak > megabytes {
+                    eprintln!("the server is killed for taking {peak} MB");
+                    return kill_process(pid, Signal::KILL).unwrap();
+                }
+                std::thread::sleep(std::time::Duration::from_millis(10));
+            }
+        });
+    }
+}
+
+/// That of any process on this machine. `None` once it has ended.
+#[cfg(target_os = "linux")]
+pub fn peak_memory_mb(process: u32) -> Option<u64> {
+    let status = fs::read_to_string(format!("/proc/{process}/status")).ok()?;
+    let line = status.lines().find(|line| line.starts_with("VmHWM:"))?;
+    let kilobytes: u64 = line.split_whitespace().nth(1)?.parse().ok()?;
+    Some(kilobytes >> 10)
+}
+
 impl Drop for Server {
     fn drop(&mut self) {
         let _ = self.process.kill();
