@@ -26,6 +26,10 @@ pub struct CapacitySettings {
     #[arg(long, env = "PLATMAP_MAX_ANSWER_MB", value_name = "MB")]
     #[arg(default_value_t = 64, value_parser = value_parser!(u16).range(1..=1000))]
     max_answer_mb: u16,
+    /// In how many places one root field may read tables, counting relationships, filters and rules
+    #[arg(long, env = "PLATMAP_MAX_TABLE_REFERENCES", value_name = "N")]
+    #[arg(default_value_t = DEFAULT.max_table_references)]
+    max_table_references: usize,
     /// How long a request waits for memory before it gets 503
     #[arg(long, env = "PLATMAP_MEMORY_TIMEOUT", value_name = "SECONDS")]
     #[arg(default_value_t = DEFAULT.memory_wait.as_secs())]
@@ -48,6 +52,7 @@ impl CapacitySettings {
             answer_memory: self.answer_memory_mb.map_or(for_answers, bytes),
             answer_disk: bytes(self.answer_disk_mb),
             max_answer_bytes,
+            max_table_references: self.max_table_references,
             memory_wait: Duration::from_secs(self.memory_timeout),
             reserve_percent: self.reserve_percent,
         }

@@ -13,18 +13,21 @@ use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
 use futures_util::future::Either;
 use platmap_admin::aside;
+use platmap_capacity::Claim;
 use tower::{Layer, ServiceExt, service_fn};
 use tower_http::cors::CorsLayer;
 
 use crate::auth::{self, Authenticator};
 use crate::callers::Callers;
+use crate::event_stream;
 use crate::limits::{self, Limits};
 use crate::observe::{self, Route};
 
 pub struct Entrance {
     pub cors: Option<CorsLayer>,
+    pub limits: Arc<Limits>,
     /// `None` before the routes that need no credentials, or judge them by themselves.
-    pub guard: Option<(Arc<Authenticator>, Arc<Limits>)>,
+    pub authenticator: Option<Arc<Authenticator>>,
 }
 
 impl Entrance {
@@ -75,11 +78,12 @@ impl Entrance {
         request: Request,
         next: impl FnOnce(Request) -> F,
     ) -> Response {
-        let Some((authenticator, limits)) = &self.guard else {
-            return next(request).await;
-        };
+        let limits = &self.limits;
         let address = limits.callers.address_of(&request);
         platmap_telemetry::note_caller(Callers::unauthenticated(address));
+        let Some(authenticator) = &self.authenticator else {
+            return next(request).await;
+        };
         let limited = |request: Request| {
             // A feed's filter or page can take long to work through, and there may be only one async thread.
             if platmap_exchange::is_feed(request.uri().path()) {
@@ -87,6 +91,11 @@ impl Entrance {
             }
             Either::Right(limits::enforce(limits, address, request, next))
         };
-        auth::require_session(authenticator, request, limited).await
+        let mut response = auth::require_session(authenticator, request, limited).await;
+        if event_stream::is_one(&response) {
+            // The server counts the stream against this caller's share.
+            response.extensions_mut().insert(Claim::current());
+        }
+        response
     }
 }

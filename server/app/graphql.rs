@@ -34,6 +34,18 @@ pub struct GraphqlSettings {
         default_value_t = 32
     )]
     max_request_mb: u16,
+    /// The largest message on a WebSocket that is not signed in yet
+    #[arg(long, env = "PLATMAP_MAX_WEBSOCKET_INIT_KB", value_name = "KB")]
+    #[arg(default_value_t = 64, value_parser = value_parser!(u16).range(1..))]
+    max_websocket_init_kb: u16,
+    /// The longest alias of a field, which is repeated in every row
+    #[arg(long, env = "PLATMAP_MAX_ALIAS_BYTES", value_name = "N")]
+    #[arg(default_value_t = 1024)]
+    max_alias_bytes: usize,
+    /// How many subscriptions run their query at once
+    #[arg(long, env = "PLATMAP_SUBSCRIPTION_SLOTS", value_name = "N")]
+    #[arg(default_value_t = 8, value_parser = value_parser!(u16).range(1..))]
+    subscription_slots: u16,
     /// How often a subscription runs again where changes to its rows cannot be seen
     #[arg(long, env = "PLATMAP_LIVE_QUERIES_MULTIPLEXED_REFETCH_INTERVAL")]
     #[arg(value_name = "MILLISECONDS", default_value_t = 1000)]
@@ -61,6 +73,9 @@ impl GraphqlSettings {
             },
             enable_allowlist: self.enable_allowlist,
             max_body_bytes: usize::from(self.max_request_mb) << 20,
+            max_init_bytes: usize::from(self.max_websocket_init_kb) << 10,
+            max_alias_bytes: self.max_alias_bytes,
+            subscription_slots: self.subscription_slots.into(),
             refetch_interval: Duration::from_millis(self.live_queries_multiplexed_refetch_interval),
             keep_alive: Duration::from_secs(self.websocket_keepalive.into()),
         }

@@ -9,6 +9,7 @@ use axum::http::header::{AUTHORIZATION, CACHE_CONTROL, CONTENT_TYPE};
 use axum::http::{HeaderMap, HeaderValue};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
+use platmap_capacity::Capacity;
 use platmap_model::{Code, Error};
 use platmap_outbound::events;
 use platmap_query::{Engine, Snapshot};
@@ -85,6 +86,19 @@ fn measure_memory(snapshot: &Snapshot, page: &Page) {
     );
     for (store, bytes) in platmap_maps::memory_in_use(snapshot) {
         stores.with_label_values(&[store]).set(number(bytes));
+    }
+    let budgets = page.gauges(
+        "platmap_budget_bytes",
+        "What is reserved of each budget",
+        &["budget"],
+    );
+    let capacity = Capacity::get();
+    for (budget, bytes) in [
+        ("requests", capacity.requests.in_use()),
+        ("answers", capacity.answers.in_use()),
+        ("answer_disk", capacity.answer_disk.in_use()),
+    ] {
+        budgets.with_label_values(&[budget]).set(number(bytes));
     }
     // Only Linux has this file.
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();

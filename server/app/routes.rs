@@ -80,7 +80,12 @@ pub struct Doors {
 /// Loads the metadata and opens every door.
 pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<Doors> {
     let keys = Keys::new(admin.database().clone());
-    let authenticator = Arc::new(settings.auth.authenticator(keys.clone()).await?);
+    let authenticator = Arc::new(
+        settings
+            .auth
+            .authenticator(keys.clone(), settings.graphql.options().body_limit())
+            .await?,
+    );
     let engine = admin.serve().await.map_err(in_full)?;
     platmap_outbound::collector::start(&engine);
     let graphql = Graphql::new(
@@ -132,13 +137,14 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<Doors> {
         .merge(status::routes(engine.clone()))
         .merge(page)
         .fallback(no_such_route);
-    let entrance = |guard| {
+    let entrance = |authenticator| {
         Arc::new(Entrance {
             cors: settings.cors.layer(),
-            guard,
+            limits: limits.clone(),
+            authenticator,
         })
     };
-    let guarded = entrance(Some((authenticator, limits)));
+    let guarded = entrance(Some(authenticator));
     let all = (guarded.clone().before(doors)).merge(entrance(None).before(open));
     let routes = Routes {
         // Turns handlers into routes once, rather than for each request.

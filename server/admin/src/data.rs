@@ -7,8 +7,8 @@ use platmap_model::{
     BoolExp, Catalog, Code, Error, Expr, Literal, QualifiedName, Session, Table, TypeKind,
 };
 use platmap_query::{
-    Authorizer, Insert, Json, Members, NewRow, Order, Output, Rows, Select, Shape, Transaction,
-    Write,
+    Authorizer, Insert, Json, Lane, Members, NewRow, Order, Output, Rows, Select, Shape,
+    Transaction, Write,
 };
 use serde_json::{Map, Number, Value, json};
 
@@ -25,7 +25,8 @@ impl Change<'_> {
             let catalog = snapshot.catalog();
             let request = Request { catalog, session };
             let table = request.table(args)?;
-            let mut transaction = snapshot.database(&table.source)?.begin(session).await?;
+            let database = snapshot.database(&table.source)?;
+            let mut transaction = database.begin(Lane::Prompt, session, &[table.id]).await?;
             let answer = request.run(&mut transaction, kind, table, args).await?;
             return transaction.commit().await.map(|()| answer);
         }

@@ -1,19 +1,27 @@
 //! `/v1/metadata`, `/v2/query` and the older `/v1/query`, which all take the same actions.
 
-use axum::body::{Body, to_bytes};
+use axum::body::Body;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use axum::{Extension, Json, Router};
-use platmap_model::{Code, Error, Session};
+use platmap_capacity::{BodyLimit, RequestBody, Reservation};
+use platmap_model::{Code, Error, JsonText, Session};
 use serde_json::Value;
 
 use crate::Admin;
 use crate::actions::admin_only;
 
 /// The admin sends whole seed files.
-const BODY_LIMIT: usize = 1 << 30;
+const BODY_LIMIT: BodyLimit = BodyLimit {
+    max_bytes: 1 << 30,
+    setting: None,
+    expansion: 4,
+};
+
+/// What one value takes as a `serde_json::Value`, on average.
+const VALUE_BYTES: usize = 140;
 
 impl Admin {
     /// They find the caller's [`Session`] in the request's extensions.
@@ -37,7 +45,8 @@ async fn answer(
         if !(session.is_admin() || headers.contains_key("x-hasura-admin-secret")) {
             return Err(admin_only());
         }
-        admin.execute(&session, &read(body).await?).await
+        let (request, _memory) = read(body).await?;
+        admin.execute(&session, &request).await
     };
     match outcome.await {
         Ok(answer) => Json(answer).into_response(),
@@ -48,10 +57,14 @@ async fn answer(
     }
 }
 
-async fn read(body: Body) -> Result<Value, Error> {
-    let bytes = to_bytes(body, BODY_LIMIT).await.map_err(|_| {
-        let message = format!("the request is larger than {} MiB", BODY_LIMIT >> 20);
-        Error::new(Code::TooLarge, message)
+/// Only the tree must fit in the budget. A long script merely waits until it has a caller's whole share to itself.
+async fn read(body: Body) -> Result<(Value, Reservation), Error> {
+    let RequestBody { bytes, memory, .. } = RequestBody::read(body, BODY_LIMIT).await?;
+    let invalid = |cause: serde_json::Error| Error::new(Code::InvalidJson, cause.to_string());
+    let request = tokio::task::block_in_place(|| {
+        let values = JsonText::parse(&bytes).map_err(invalid)?.size().values;
+        memory.charge(values * VALUE_BYTES)?;
+        serde_json::from_slice(&bytes).map_err(invalid)
     })?;
-    serde_json::from_slice(&bytes).map_err(|cause| Error::new(Code::InvalidJson, cause.to_string()))
+    Ok((request, memory))
 }

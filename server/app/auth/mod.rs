@@ -18,6 +18,7 @@ use axum::http::header::AsHeaderName;
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
 use platmap_model::{Code, Error, RoleName, Session};
 use serde_json::Value;
+use serde_json::value::RawValue;
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
@@ -82,7 +83,7 @@ impl Authenticator {
     pub async fn identify(
         &self,
         headers: &HeaderMap,
-        graphql: Option<&Value>,
+        graphql: Option<&RawValue>,
     ) -> Result<Identity, Error> {
         if let Some(key) = keys::in_headers(headers).find(|offered| keys::is_key(&offered.text))
             && !has_admin_secret(headers)

@@ -3,11 +3,12 @@
 use anyhow::{Context, bail, ensure};
 use clap::builder::{BoolishValueParser, NonEmptyStringValueParser};
 use clap::{ArgAction, Args};
+use platmap_capacity::BodyLimit;
 use platmap_model::RoleName;
 
 use super::jwt::{Jwt, JwtConfig};
 use super::keys::Keys;
-use super::webhook::{Mode, Webhook};
+use super::webhook::{Mode, ShownBodies, Webhook};
 use super::{Authenticator, Provider, Secret};
 
 // Secrets are parsed after clap has run, because its messages repeat the value at fault.
@@ -36,11 +37,19 @@ pub struct AuthSettings {
     #[arg(long, env = "PLATMAP_AUTH_HOOK_SEND_REQUEST_BODY", value_name = "BOOL")]
     #[arg(default_value_t = true, action = ArgAction::Set, value_parser = BoolishValueParser::new())]
     auth_hook_send_request_body: bool,
+    /// Before a larger request is read, that service is asked about its headers alone
+    #[arg(long, env = "PLATMAP_AUTH_HOOK_UNVOUCHED_KB", value_name = "KB")]
+    #[arg(default_value_t = 1024)]
+    auth_hook_unvouched_kb: u32,
 }
 
 impl AuthSettings {
     /// Refuses settings that contradict each other, so that none is silently ignored.
-    pub async fn authenticator(&self, keys: Keys) -> anyhow::Result<Authenticator> {
+    pub async fn authenticator(
+        &self,
+        keys: Keys,
+        graphql_bodies: BodyLimit,
+    ) -> anyhow::Result<Authenticator> {
         let unauthorized_role = self.unauthorized_role.as_deref().map(RoleName::from);
         let others = [&self.unauthorized_role, &self.jwt_secret, &self.auth_hook];
         ensure!(
@@ -64,8 +73,11 @@ impl AuthSettings {
                     "--unauthorized-role cannot be used with --auth-hook; \
                      have the webhook answer with that role"
                 );
-                let send_body = self.auth_hook_send_request_body;
-                let webhook = Webhook::new(url, self.auth_hook_mode, send_body);
+                let bodies = self.auth_hook_send_request_body.then_some(ShownBodies {
+                    limit: graphql_bodies,
+                    unvouched_bytes: (self.auth_hook_unvouched_kb as usize) << 10,
+                });
+                let webhook = Webhook::new(url, self.auth_hook_mode, bodies);
                 Provider::Webhook(webhook.context("--auth-hook")?)
             }
             (Some(_), Some(_)) => bail!("set either --jwt-secret or --auth-hook, not both"),

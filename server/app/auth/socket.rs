@@ -10,7 +10,6 @@ use platmap_graphql::{Admission, Caller, Gate};
 use platmap_model::Error;
 
 use super::Authenticator;
-use crate::callers::Callers;
 use crate::cors::CorsSettings;
 use crate::limits::Limits;
 
@@ -35,7 +34,6 @@ impl Gate for SocketGate {
         let address = self.limits.callers.address(peer, &headers);
         headers.extend(given);
         Box::pin(async move {
-            platmap_telemetry::note_caller(Callers::unauthenticated(address));
             let identity = self.authenticator.identify(&headers, None).await?;
             let caller = self.limits.callers.identify(&identity.session, address);
             platmap_telemetry::note_caller(caller);

@@ -7,11 +7,14 @@ use anyhow::ensure;
 use axum::http::header::SET_COOKIE;
 use axum::http::{HeaderMap, StatusCode};
 use clap::ValueEnum;
+use platmap_capacity::BodyLimit;
 use platmap_model::{Code, Error, Session};
 use platmap_outbound::NOT_FORWARDED;
 use platmap_telemetry::{Context, Kind, Span};
 use reqwest::{Client, RequestBuilder, Url, redirect};
-use serde_json::{Map, Value, json};
+use serde::Serialize;
+use serde_json::value::RawValue;
+use serde_json::{Map, Value};
 
 use super::{Identity, ROLE, freshness, variable_text};
 
@@ -27,11 +30,25 @@ pub struct Webhook {
     client: Client,
     url: Url,
     mode: Mode,
-    send_body: bool,
+    /// `None` unless it is shown GraphQL requests.
+    pub bodies: Option<ShownBodies>,
+}
+
+#[derive(Clone, Copy)]
+pub struct ShownBodies {
+    pub limit: BodyLimit,
+    /// No more than this is read of a caller for whom the webhook has not vouched.
+    pub unvouched_bytes: usize,
+}
+
+#[derive(Serialize)]
+struct Question<'a> {
+    headers: Value,
+    request: Option<&'a RawValue>,
 }
 
 impl Webhook {
-    pub fn new(url: &str, mode: Mode, send_body: bool) -> anyhow::Result<Self> {
+    pub fn new(url: &str, mode: Mode, bodies: Option<ShownBodies>) -> anyhow::Result<Self> {
         let url = Url::parse(url)?;
         ensure!(
             matches!(url.scheme(), "http" | "https"),
@@ -43,18 +60,14 @@ impl Webhook {
             client: client.timeout(TIMEOUT).build()?,
             url,
             mode,
-            send_body,
+            bodies: bodies.filter(|_| mode == Mode::Post),
         })
-    }
-
-    pub fn reads_requests(&self) -> bool {
-        self.mode == Mode::Post && self.send_body
     }
 
     pub async fn identify(
         &self,
         headers: &HeaderMap,
-        graphql: Option<&Value>,
+        graphql: Option<&RawValue>,
     ) -> Result<Identity, Error> {
         let unreachable = |error: reqwest::Error| {
             failure(format!("{:#}", anyhow::Error::from(error.without_url())))
@@ -77,7 +90,7 @@ impl Webhook {
         read_answer(&answer, &answer_headers)
     }
 
-    fn request(&self, headers: &HeaderMap, graphql: Option<&Value>) -> RequestBuilder {
+    fn request(&self, headers: &HeaderMap, graphql: Option<&RawValue>) -> RequestBuilder {
         match self.mode {
             Mode::Get => {
                 let mut forwarded = headers.clone();
@@ -91,7 +104,10 @@ impl Webhook {
                     .iter()
                     .map(|(name, value)| (name.as_str(), String::from_utf8_lossy(value.as_bytes())))
                     .collect();
-                let body = json!({"headers": headers, "request": graphql});
+                let body = Question {
+                    headers,
+                    request: graphql,
+                };
                 self.client.post(self.url.clone()).json(&body)
             }
         }

@@ -20,6 +20,7 @@ use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use platmap_capacity::FairSemaphore;
 use platmap_model::{Code, Error};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 use tokio::net::TcpListener;
@@ -43,6 +44,10 @@ pub struct ClientSettings {
     #[arg(long, env = "PLATMAP_MAX_CLIENTS", value_name = "N")]
     #[arg(default_value_t = 20_000, value_parser = clap::value_parser!(u32).range(1..))]
     max_clients: u32,
+    /// The most bytes of a request's URL and headers together
+    #[arg(long, env = "PLATMAP_MAX_HEADER_KB", value_name = "KB")]
+    #[arg(default_value_t = 128, value_parser = clap::value_parser!(u16).range(8..))]
+    max_header_kb: u16,
     /// The most open streams of `/tiles/events`
     #[arg(long, env = "PLATMAP_MAX_EVENT_STREAMS", value_name = "N")]
     #[arg(default_value_t = 5000)]
@@ -73,7 +78,8 @@ impl ClientSettings {
 struct Clients {
     routes: Routes,
     timeout: Duration,
-    event_streams: Arc<Semaphore>,
+    max_header_bytes: usize,
+    event_streams: FairSemaphore,
     stopping: watch::Receiver<()>,
 }
 
@@ -88,7 +94,8 @@ pub async fn serve(
     let clients = Arc::new(Clients {
         routes,
         timeout: Duration::from_secs(settings.client_timeout.into()),
-        event_streams: Arc::new(Semaphore::new(settings.max_event_streams as usize)),
+        max_header_bytes: usize::from(settings.max_header_kb) << 10,
+        event_streams: FairSemaphore::new(settings.max_event_streams as usize, 0),
         stopping,
     });
     let mut connections = JoinSet::new();
@@ -128,6 +135,7 @@ impl Clients {
         });
         let connection = http1::Builder::new()
             .timer(TokioTimer::new())
+            .max_buf_size(self.max_header_bytes)
             .header_read_timeout(self.timeout)
             .serve_connection(TokioIo::new(socket), service);
         let mut connection = pin!(connection.with_upgrades());
@@ -145,7 +153,8 @@ impl Clients {
             let error = Error::new(Code::Timeout, message);
             refuse(&mut response, &error.with_status(408));
         } else if event_stream::is_one(&response) {
-            if let Ok(place) = self.event_streams.clone().try_acquire_owned() {
+            let claim = response.extensions_mut().remove().unwrap_or_default();
+            if let Some(place) = self.event_streams.try_acquire(claim, 1) {
                 let end = || self.stopped().map(move |()| drop(place));
                 return event_stream::until(response, end);
             }

@@ -21,17 +21,21 @@ impl Default for AnswerBuffer {
 }
 
 impl AnswerBuffer {
+    pub fn max_bytes() -> usize {
+        Capacity::get().limits.max_answer_bytes
+    }
+
     /// The refusal of an answer, or of a part of one, that is over the limit.
     pub fn too_large() -> Error {
         let message = format!(
             "the answer has a part of more than {} MB that cannot be streamed; ask for less at a time (see --max-answer-mb)",
-            Capacity::get().limits.max_answer_bytes >> 20
+            Self::max_bytes() >> 20
         );
         Error::new(Code::TooLarge, message).with_status(400)
     }
 
     pub fn push(&mut self, bytes: &[u8]) -> Result<(), Error> {
-        if self.bytes.len() + bytes.len() > Capacity::get().limits.max_answer_bytes {
+        if self.bytes.len() + bytes.len() > Self::max_bytes() {
             return Err(Self::too_large());
         }
         self.reservation.charge(bytes.len())?;
@@ -39,6 +43,16 @@ impl AnswerBuffer {
         self.bytes.reserve(bytes.len() + 32);
         self.bytes.extend_from_slice(bytes);
         Ok(())
+    }
+
+    /// For the few bytes that end an answer. They are never refused, since a write may have been committed by then.
+    pub fn push_ending(&mut self, bytes: &[u8]) {
+        self.bytes.extend_from_slice(bytes);
+    }
+
+    /// See [`Reservation::waive_allowance`].
+    pub fn waive_allowance(&self) -> Result<(), Error> {
+        self.reservation.waive_allowance()
     }
 
     /// Drops the bytes from `length` on.

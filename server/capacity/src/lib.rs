@@ -2,8 +2,9 @@
 //!
 //! A [`FairSemaphore`] hands out connections, slots or bytes, and never all of them to one caller, role or table.
 //! It learns who is asking from the task's telemetry context. Memory belongs to the process, so its budgets are in one
-//! [`Capacity`] that every crate can reach. Nothing here does I/O.
+//! [`Capacity`] that every crate can reach.
 
+mod body;
 mod buffer;
 mod memory;
 mod semaphore;
@@ -12,6 +13,7 @@ mod shares;
 use std::sync::OnceLock;
 use std::time::Duration;
 
+pub use body::{BodyLimit, RequestBody};
 pub use buffer::AnswerBuffer;
 pub use memory::{MemoryBudget, Reservation};
 pub use semaphore::{FairSemaphore, Permit, QueueFull};
@@ -29,6 +31,8 @@ pub struct Limits {
     pub answer_disk: usize,
     /// The most bytes of an answer, or of a part of one, that has to be held whole.
     pub max_answer_bytes: usize,
+    /// How often one statement may name a table. PostgreSQL plans each by itself, in tens of kilobytes.
+    pub max_table_references: usize,
     /// How long work waits for memory before it is refused.
     pub memory_wait: Duration,
     /// The step between one level of sharing and the next. With 0, anyone may take everything.
@@ -41,6 +45,7 @@ impl Limits {
         answer_memory: 384 << 20,
         answer_disk: 4096 << 20,
         max_answer_bytes: 64 << 20,
+        max_table_references: 2000,
         memory_wait: Duration::from_secs(10),
         reserve_percent: 12,
     };

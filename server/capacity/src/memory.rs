@@ -121,6 +121,16 @@ impl Reservation {
         Ok(())
     }
 
+    pub fn charged(&self) -> usize {
+        self.usage().charged
+    }
+
+    /// Counts all of it against the budget from now on: for what stays for long, and may be had by the thousand.
+    pub fn waive_allowance(&self) -> Result<(), Error> {
+        self.usage().allowance = 0;
+        self.charge(0)
+    }
+
     /// Stops counting bytes that have been freed. Their room stays reserved until [`Self::trim`].
     pub fn refund(&self, bytes: usize) {
         let mut usage = self.usage();

@@ -184,7 +184,7 @@ pub async fn export(
         let message = format!("the role may read no rows of {name:?}, since its limit is 0");
         return Err(Error::new(Code::PermissionDenied, message));
     }
-    let mut moment = dataset.database()?.freeze().await?;
+    let mut moment = dataset.database()?.freeze(dataset.table.id).await?;
     if let Some(limit) = dataset.permission.limit
         && scan.rows.limit.is_none_or(|asked| asked > limit)
         && moment

@@ -1,74 +1,144 @@
-//! A response's JSON, put together from our own text and what PostgreSQL sent.
+//! A response's JSON, put together from our own text and what PostgreSQL sent. A long one is sent on as it comes.
 
-use std::convert::Infallible;
-
-use axum::body::Body;
 use axum::http::HeaderValue;
 use bytes::Bytes;
+use platmap_capacity::AnswerBuffer;
 use platmap_model::{Error, Session};
-use platmap_query::Json;
+use platmap_query::JsonStream;
 use serde_json::{Value, json};
+use tokio::sync::oneshot;
 
-/// Anything shorter is cheaper to copy than to send as a piece of its own.
-const WORTH_A_PIECE: usize = 16 << 10;
+use crate::streaming::{self, Receiver, Sender};
+
+/// A shorter answer is sent whole, so that a failure is an ordinary error.
+const STREAM_AFTER: usize = 2 << 20;
+
+/// How much of its start the log may show.
+pub const EXCERPT_BYTES: usize = 8 << 10;
 
 #[derive(Default)]
 pub struct Answer {
-    pieces: Vec<Bytes>,
-    tail: Vec<u8>,
+    /// What has not been sent on.
+    text: AnswerBuffer,
+    delivery: Delivery,
     /// Those that handlers and remote schemas have set.
     pub cookies: Vec<HeaderValue>,
 }
 
+#[derive(Default)]
+enum Delivery {
+    #[default]
+    Whole,
+    /// Whole, unless it grows long.
+    Undecided(oneshot::Sender<Receiver>),
+    Streamed {
+        sender: Box<Sender>,
+        excerpt: String,
+    },
+}
+
 impl Answer {
-    pub fn push(&mut self, text: impl AsRef<[u8]>) {
-        self.tail.extend_from_slice(text.as_ref());
+    /// An answer that hands over a stream of itself once it grows long.
+    pub fn streamable() -> (Self, oneshot::Receiver<Receiver>) {
+        let (sender, receiver) = oneshot::channel();
+        let answer = Self {
+            delivery: Delivery::Undecided(sender),
+            ..Self::default()
+        };
+        (answer, receiver)
     }
 
-    pub fn push_result(&mut self, json: Json) {
-        if json.as_bytes().len() < WORTH_A_PIECE {
-            // With room for the end of the response.
-            self.tail.reserve(json.as_bytes().len() + 32);
-            return self.push(json);
+    /// For an answer that may yet be taken back, or get cookies. To be called before any rows are added.
+    pub fn keep_whole(&mut self) {
+        self.delivery = Delivery::Whole;
+    }
+
+    pub fn push(&mut self, text: impl AsRef<[u8]>) -> Result<(), Error> {
+        self.text.push(text.as_ref())
+    }
+
+    /// For punctuation, which is never refused.
+    pub fn push_mark(&mut self, mark: &'static str) {
+        self.text.push_ending(mark.as_bytes());
+    }
+
+    pub async fn push_rows(&mut self, mut json: JsonStream<'_>) -> Result<(), Error> {
+        while let Some(part) = json.next_part().await? {
+            let is_long = self.len() + part.len() > STREAM_AFTER.min(AnswerBuffer::max_bytes());
+            match self.delivery {
+                Delivery::Undecided(_) if is_long => Box::pin(self.start_stream(part)).await?,
+                Delivery::Streamed { .. } => Box::pin(self.send(part)).await?,
+                _ => self.push(part)?,
+            }
         }
-        self.push_piece(Bytes::from_owner(json));
+        Ok(())
     }
 
-    pub fn append(&mut self, other: Self) {
-        other
-            .pieces
-            .into_iter()
-            .for_each(|piece| self.push_piece(piece));
-        self.push(other.tail);
-        self.cookies.extend(other.cookies);
-    }
-
-    fn push_piece(&mut self, piece: Bytes) {
-        let before = std::mem::take(&mut self.tail);
-        self.pieces.extend([before.into(), piece]);
-    }
-
-    /// The body, and its length if the body does not know it.
-    pub fn into_body(mut self) -> (Body, Option<usize>) {
-        if self.pieces.is_empty() {
-            return (self.tail.into(), None);
+    async fn start_stream(&mut self, part: Vec<u8>) -> Result<(), Error> {
+        let (sender, receiver) = streaming::channel()?;
+        let streamed = Delivery::Streamed {
+            sender: Box::new(sender),
+            excerpt: self.excerpt(),
+        };
+        if let Delivery::Undecided(handover) = std::mem::replace(&mut self.delivery, streamed) {
+            // Whoever polls this work now moves it to a task of its own.
+            let _ = handover.send(receiver);
+            tokio::task::yield_now().await;
         }
-        self.pieces.push(self.tail.into());
-        let length = self.pieces.iter().map(Bytes::len).sum();
-        let pieces = futures_util::stream::iter(self.pieces.into_iter().map(Ok::<_, Infallible>));
-        (Body::from_stream(pieces), Some(length))
+        self.send(part).await
+    }
+
+    /// Sends on the text so far, and `part` after it.
+    async fn send(&mut self, part: Vec<u8>) -> Result<(), Error> {
+        if let Delivery::Streamed { sender, .. } = &mut self.delivery {
+            let before = std::mem::take(&mut self.text);
+            sender.send(before.into_bytes()).await?;
+            sender.send(part.into()).await?;
+        }
+        Ok(())
+    }
+
+    /// Sends the rest of a streamed answer. A stream that is dropped without this breaks off.
+    pub async fn end_stream(mut self) -> Result<(), Error> {
+        self.send(Vec::new()).await?;
+        if let Delivery::Streamed { sender, .. } = self.delivery {
+            sender.end();
+        }
+        Ok(())
+    }
+
+    /// The bytes that have not been sent on.
+    pub fn len(&self) -> usize {
+        self.text.as_ref().len()
+    }
+
+    /// Puts an error in the place of all that was added from `start` on.
+    pub fn fail_from(&mut self, start: usize, error: &Error, session: &Session) {
+        self.text.truncate(start);
+        if let Err(no_room) = self.push(failure(error, session)) {
+            self.text.push_ending(failure(&no_room, session).as_bytes());
+        }
     }
 
     /// Its first bytes, for the log.
-    pub fn excerpt(&self, bytes: usize) -> String {
-        let all = self.pieces.iter().flatten().chain(&self.tail);
-        String::from_utf8_lossy(&all.take(bytes).copied().collect::<Vec<_>>()).into_owned()
+    pub fn excerpt(&self) -> String {
+        if let Delivery::Streamed { excerpt, .. } = &self.delivery {
+            return excerpt.clone();
+        }
+        let start = &self.text.as_ref()[..self.len().min(EXCERPT_BYTES)];
+        String::from_utf8_lossy(start).into_owned()
     }
 
-    pub fn into_text(self) -> String {
-        let mut bytes = self.pieces.concat();
-        bytes.extend(self.tail);
-        String::from_utf8_lossy(&bytes).into_owned()
+    /// All of an answer that was not streamed.
+    pub fn into_bytes(self) -> Bytes {
+        self.text.into_bytes()
+    }
+
+    /// As [`Self::into_bytes`], for a WebSocket, where a thousand answers may wait.
+    pub fn into_lasting_bytes(self) -> Bytes {
+        // A write has been committed by now, so its answer is sent even if there is no room to count it.
+        let _ = self.text.waive_allowance();
+        self.into_bytes()
     }
 }
 
@@ -77,8 +147,6 @@ pub fn errors(error: &Error, session: Option<&Session>) -> Value {
     error.to_graphql(session.is_some_and(Session::is_admin))
 }
 
-pub fn failure(error: &Error, session: Option<&Session>) -> Answer {
-    let mut answer = Answer::default();
-    answer.push(json!({"errors": errors(error, session)}).to_string());
-    answer
+pub fn failure(error: &Error, session: &Session) -> String {
+    json!({"errors": errors(error, Some(session))}).to_string()
 }

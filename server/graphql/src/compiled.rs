@@ -6,14 +6,14 @@
 use std::sync::Arc;
 
 use apollo_compiler::Name;
-use platmap_model::{Catalog, RoleName, Session};
+use platmap_model::{Catalog, InputValue, JsonString, RoleName, Session};
 use platmap_query::Statement;
-use serde_json::Value;
 
 use crate::Request;
 use crate::bind::{Marked, Uses};
 use crate::effort::{HEAVY_PARTS, compute, weight};
 use crate::plan::{Plan, Step};
+use crate::request::Variables;
 
 const REMEMBERED_BYTES: u64 = 16 << 20;
 const LARGEST: usize = 64 << 10;
@@ -31,7 +31,7 @@ struct Variant {
     role: RoleName,
     is_backend: bool,
     operation_name: Option<String>,
-    shaping: Vec<(Name, Option<Value>)>,
+    shaping: Vec<(Name, Option<JsonString>)>,
     marked: Vec<Marked>,
     pieces: Vec<Piece>,
     size: usize,
@@ -60,8 +60,11 @@ impl Compiled {
     /// `None` too if a value is at fault, which planning will then explain.
     pub fn find(&self, request: &Request, session: &Session) -> Option<Plan<'static>> {
         let variants = self.0.get(request.query.as_str())?;
-        let mut fitting = variants.iter().filter(|it| it.fits(request, session));
-        fitting.find_map(|variant| variant.refill(request, session))
+        let variables = request.variables(|_| true);
+        let mut fitting = variants
+            .iter()
+            .filter(|it| it.fits(request, &variables, session));
+        fitting.find_map(|variant| variant.refill(&variables, session))
     }
 
     /// Only plain reads are kept.
@@ -95,11 +98,11 @@ impl Variant {
                 }
             };
         }
+        let variables = request.variables(|_| true);
         let shaping = shaping.into_iter().map(|name| {
-            let value = variable(request, &name);
-            // A tree of values takes several times the room of its text.
-            size += value.map_or(0, |value| 8 * value.to_string().len());
-            (name, value.cloned())
+            let value = variables.get(name.as_str()).copied();
+            size += size_of::<(Name, JsonString)>() + value.map_or(0, |value| value.text().len());
+            (name, value.map(JsonString::from))
         });
         let variant = Self {
             role: session.role().clone(),
@@ -114,49 +117,36 @@ impl Variant {
         let is_fit = size + request.query.len() <= LARGEST
             && is_bound.len() <= MOST_MARKED
             && !is_bound.contains(&false);
-        (is_fit && variant.refill(request, session).is_some()).then_some(variant)
+        (is_fit && variant.refill(&variables, session).is_some()).then_some(variant)
     }
 
-    fn fits(&self, request: &Request, session: &Session) -> bool {
-        let is_unchanged =
-            |(name, value): &(Name, Option<Value>)| match (variable(request, name), value) {
-                (Some(given), Some(value)) => is_same(given, value),
-                (given, value) => given.is_none() && value.is_none(),
-            };
+    /// Variables are compared as text, which minds the order of keys, as `order_by` does.
+    fn fits(&self, request: &Request, variables: &Variables<'_>, session: &Session) -> bool {
+        let is_unchanged = |(name, value): &(Name, Option<JsonString>)| {
+            variables.get(name.as_str()).copied() == value.as_ref().map(JsonString::as_json)
+        };
         self.role == *session.role()
             && self.is_backend == session.is_backend()
             && self.operation_name == request.operation_name
             && self.shaping.iter().all(is_unchanged)
     }
 
-    fn refill(&self, request: &Request, session: &Session) -> Option<Plan<'static>> {
-        let values = (self.marked.iter())
-            .map(|marked| variable(request, &marked.variable).filter(|it| marked.takes(it)));
-        let values: Vec<_> = values.collect::<Option<_>>()?;
+    fn refill(&self, variables: &Variables<'_>, session: &Session) -> Option<Plan<'static>> {
+        let (mut values, mut parts) = (Vec::with_capacity(self.marked.len()), 0);
+        for marked in &self.marked {
+            let json = *variables.get(marked.variable.as_str())?;
+            parts += weight(json);
+            values.push(
+                InputValue::scalar(json)
+                    .ok()
+                    .filter(|_| marked.takes(json))?,
+            );
+        }
         let steps = self.pieces.iter().map(|piece| match piece {
             Piece::Text(text) => Some(Step::Text(text.clone())),
             Piece::Read(statement) => statement.refill(&values, session).map(Step::Read),
         });
-        let is_heavy = values.iter().copied().map(weight).sum::<usize>() > HEAVY_PARTS;
-        compute(is_heavy, || steps.collect::<Option<_>>()).map(Plan::of_plain_steps)
-    }
-}
-
-fn variable<'a>(request: &'a Request, name: &str) -> Option<&'a Value> {
-    request.variables.as_ref()?.get(name)
-}
-
-/// Unlike `==`, it minds the order of keys, as `order_by` does.
-fn is_same(one: &Value, other: &Value) -> bool {
-    match (one, other) {
-        (Value::Object(one), Value::Object(other)) => {
-            let mut pairs = one.iter().zip(other);
-            one.len() == other.len() && pairs.all(|(a, b)| a.0 == b.0 && is_same(a.1, b.1))
-        }
-        (Value::Array(one), Value::Array(other)) => {
-            one.len() == other.len() && one.iter().zip(other).all(|(a, b)| is_same(a, b))
-        }
-        _ => one == other,
+        compute(parts > HEAVY_PARTS, || steps.collect::<Option<_>>()).map(Plan::of_plain_steps)
     }
 }
 

@@ -8,12 +8,15 @@ use apollo_compiler::parser::Parser;
 use apollo_compiler::{Name, Node};
 use platmap_model::Error;
 
-use crate::effort::{Effort, HEAVY_TEXT, compute};
+use crate::effort::Effort;
 use crate::limits::{self, exceeded};
 
 /// The text of all remembered documents together. A parsed document is some twenty times its text.
 const REMEMBERED_BYTES: u64 = 2 << 20;
 const LONGEST_REMEMBERED: usize = 64 << 10;
+
+/// What the parser takes for each word, mark or gap.
+const TOKEN_BYTES: usize = 256;
 
 pub struct Documents(moka::sync::Cache<Box<str>, Arc<Document>>);
 
@@ -24,11 +27,12 @@ impl Documents {
         Self(cache.max_capacity(REMEMBERED_BYTES).build())
     }
 
+    pub fn known(&self, text: &str) -> Option<Arc<Document>> {
+        self.0.get(text)
+    }
+
     pub fn parse(&self, text: &str) -> Result<Arc<Document>, Error> {
-        if let Some(known) = self.0.get(text) {
-            return Ok(known);
-        }
-        let document = Arc::new(compute(text.len() > HEAVY_TEXT, || Document::parse(text))?);
+        let document = Arc::new(Document::parse(text)?);
         if text.len() <= LONGEST_REMEMBERED {
             self.0.insert(text.into(), document.clone());
         }
@@ -45,6 +49,15 @@ pub struct Document {
 }
 
 impl Document {
+    /// The most memory that parsing this text takes.
+    pub fn parsing_bytes(text: &str) -> usize {
+        let is_word = |byte: &u8| byte.is_ascii_alphanumeric();
+        let tokens = text
+            .as_bytes()
+            .chunk_by(|one, next| is_word(one) && is_word(next));
+        TOKEN_BYTES * tokens.take(limits::TOKENS).count() + 4 * text.len()
+    }
+
     pub fn parse(text: &str) -> Result<Self, Error> {
         let mut parser = Parser::new()
             .recursion_limit(limits::NESTING)
@@ -227,6 +240,7 @@ impl Scale<'_> {
                     size.depth += 1;
                     if is_introspection(&field.name) {
                         size.introspection = size.fields;
+                        size.effort = size.effort.and(Effort::OF_INTROSPECTION);
                     }
                     size
                 }

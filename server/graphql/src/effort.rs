@@ -2,7 +2,10 @@
 
 use apollo_compiler::Node;
 use apollo_compiler::ast::{self, Argument, DirectiveList, OperationDefinition};
-use serde_json::{Map, Value};
+use platmap_model::JsonText;
+use serde_json::Value;
+
+use crate::request::Variables;
 
 // Each of these takes a millisecond or a few. Less is not worth handing a thread's tasks on.
 /// Of JSON to read.
@@ -29,6 +32,12 @@ pub struct Effort {
 }
 
 impl Effort {
+    /// It goes through the role's whole schema.
+    pub const OF_INTROSPECTION: Self = Self {
+        parts: HEAVY_PARTS + 1,
+        variable_uses: 0,
+    };
+
     /// Of one selection, without those inside it.
     pub fn of(arguments: &[Node<Argument>], directives: &DirectiveList) -> Self {
         let of_directives = directives.iter().flat_map(|it| &it.arguments);
@@ -64,14 +73,15 @@ impl Effort {
     }
 
     /// It takes each use of a variable for one of the largest.
-    pub fn is_heavy(self, operation: &OperationDefinition, given: &Map<String, Value>) -> bool {
+    pub fn is_heavy(self, operation: &OperationDefinition, given: &Variables<'_>) -> bool {
         let defaults = operation
             .variables
             .iter()
             .filter_map(|it| it.default_value.as_deref());
         let sizes = given
             .values()
-            .map(weight)
+            // Binding goes through the text once for each of its levels.
+            .map(|json| weight(*json).max(text_weight(json.text()) * json.size().depth))
             .chain(defaults.map(|it| Self::of_value(it).parts));
         let copied = self.variable_uses.saturating_mul(sizes.max().unwrap_or(0));
         self.parts.saturating_add(copied) > HEAVY_PARTS
@@ -79,12 +89,17 @@ impl Effort {
 }
 
 /// How many values a copy of this counts as.
-pub fn weight(json: &Value) -> usize {
+pub fn weight(json: JsonText<'_>) -> usize {
+    json.size().values.max(text_weight(json.text()))
+}
+
+/// As [`weight`], of JSON that has been parsed.
+pub fn tree_weight(json: &Value) -> usize {
     match json {
-        Value::Array(items) => items.iter().map(|item| 1 + weight(item)).sum(),
+        Value::Array(items) => items.iter().map(|item| 1 + tree_weight(item)).sum(),
         Value::Object(entries) => entries
             .iter()
-            .map(|(key, item)| 1 + text_weight(key) + weight(item))
+            .map(|(key, item)| 1 + text_weight(key) + tree_weight(item))
             .sum(),
         Value::String(text) => text_weight(text),
         Value::Number(digits) => text_weight(digits.as_str()),
@@ -107,13 +122,16 @@ pub fn own_weight(literal: &ast::Value) -> usize {
     }
 }
 
-/// A long text takes the room of many values.
+/// A long text counts as one value for every so many bytes.
+pub const BYTES_IN_A_VALUE: usize = 64;
+
 fn text_weight(text: &str) -> usize {
-    text.len() / 64
+    text.len() / BYTES_IN_A_VALUE
 }
 
 #[cfg(test)]
 mod tests {
+    use platmap_model::JsonText;
     use serde_json::json;
 
     use crate::document::Document;
@@ -122,9 +140,10 @@ mod tests {
     fn copies_of_fragments_and_variables_count() {
         let is_heavy = |query: &str, items: usize| {
             let document = Document::parse(query).ok()?;
-            let given = json!({"a": vec![0; items]});
+            let given = json!(vec![0; items]).to_string();
+            let given = [("a".into(), JsonText::parse(given.as_bytes()).ok()?)];
             let (operation, effort) = document.operation(None).ok()?;
-            Some(effort.is_heavy(operation, given.as_object()?))
+            Some(effort.is_heavy(operation, &given.into_iter().collect()))
         };
         let list = format!("[{}]", "0 ".repeat(400));
         let thrice = "{ ...f ...f ...f } fragment f on t";

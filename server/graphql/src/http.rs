@@ -1,23 +1,32 @@
 //! `POST /v1/graphql`: one operation, or a batch of them.
 
-use axum::body::{Body, Bytes, to_bytes};
+use axum::body::Body;
 use axum::extract::{FromRequestParts, State};
-use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE, SET_COOKIE};
+use axum::http::header::{CONTENT_TYPE, SET_COOKIE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
-use platmap_model::{Code, Error};
+use platmap_capacity::{RequestBody, Reservation};
+use platmap_model::{Code, Error, JsonText};
+use tokio::task::JoinSet;
 
 use crate::answer::{Answer, failure};
 use crate::caller::Caller;
 use crate::effort::{HEAVY_BYTES, compute};
-use crate::{Graphql, Request, limits};
+use crate::{Deadline, Graphql, Request, limits};
+
+/// What an HTTP request asks for.
+pub enum Work {
+    /// One operation or a batch, still to be read.
+    Posted(Body),
+    /// A REST endpoint's operation, whose answer is its `data` alone.
+    Saved(Request, Reservation),
+}
 
 /// The route from before Hasura 1.0, where every error has its status.
 pub async fn post_v1alpha1(State(graphql): State<Graphql>, caller: Caller, body: Body) -> Response {
-    match graphql.answer_body(&caller, body).await {
-        Ok(answer) => respond(200, answer),
-        Err(error) => respond(error.status(), failure(&error, Some(&caller.session))),
-    }
+    let refuse =
+        |error: &Error, caller: &Caller| json(error.status(), failure(error, &caller.session));
+    graphql.respond(caller, Work::Posted(body), refuse).await
 }
 
 impl Graphql {
@@ -30,101 +39,162 @@ impl Graphql {
             Ok(caller) => caller,
             Err(status) => return status.into_response(),
         };
-        match self.answer_body(&caller, body).await {
-            Ok(answer) => respond(200, answer),
-            Err(error) => {
-                let unserved = matches!(
-                    error.code,
-                    Code::InvalidJson | Code::TooLarge | Code::Unavailable | Code::RateLimit
-                );
-                respond(
-                    if unserved { error.status() } else { 200 },
-                    failure(&error, Some(&caller.session)),
-                )
-            }
-        }
-    }
-
-    pub(crate) async fn read(&self, body: Body) -> Result<Bytes, Error> {
-        let limit = self.0.options.max_body_bytes;
-        let body = to_bytes(body, limit).await;
-        body.map_err(|_| {
-            Error::new(
-                Code::TooLarge,
-                format!("the request is larger than {limit} bytes"),
-            )
-        })
-    }
-
-    async fn answer_body(&self, caller: &Caller, body: Body) -> Result<Answer, Error> {
-        let body = self.read(body).await?;
-        let heavy = body.len() > HEAVY_BYTES;
-        let unreadable = |cause| {
-            Error::new(
-                Code::InvalidJson,
-                format!("the body is not a GraphQL request in JSON: {cause}"),
-            )
+        let refuse = |error: &Error, caller: &Caller| {
+            let unserved = matches!(
+                error.code,
+                Code::InvalidJson | Code::TooLarge | Code::Unavailable | Code::RateLimit
+            );
+            let status = if unserved { error.status() } else { 200 };
+            json(status, failure(error, &caller.session))
         };
-        if !body.trim_ascii_start().starts_with(b"[") {
-            let request = compute(heavy, || serde_json::from_slice(&body)).map_err(unreadable)?;
-            return self.answer(caller, &request, heavy).await;
-        }
+        self.respond(caller, Work::Posted(body), refuse).await
+    }
 
-        let batch: Vec<Request> =
-            compute(heavy, || serde_json::from_slice(&body)).map_err(unreadable)?;
+    /// The work runs in this task unless its answer grows long. Then the response begins, and the work goes on beside it.
+    pub(crate) async fn respond(
+        &self,
+        caller: Caller,
+        work: Work,
+        refuse: fn(&Error, &Caller) -> Response,
+    ) -> Response {
+        let (mut answer, streamed) = Answer::streamable();
+        let (graphql, deadline) = (self.clone(), caller.deadline);
+        let mut work = Box::pin(async move {
+            let outcome = match work {
+                Work::Posted(body) => graphql.answer_body(&caller, body, &mut answer).await,
+                Work::Saved(request, memory) => {
+                    Box::pin(graphql.run(&caller, &request, &memory, &mut answer)).await
+                }
+            };
+            (outcome, answer, caller)
+        });
+        let receiver = tokio::select! {
+            biased;
+            Ok(receiver) = streamed => receiver,
+            (outcome, answer, caller) = &mut work => {
+                return outcome.map_or_else(|error| refuse(&error, &caller), |()| whole(answer));
+            }
+        };
+        let rest = async move {
+            let (outcome, answer, _) = work.await;
+            outcome?;
+            answer.end_stream().await
+        };
+        let mut task = JoinSet::new();
+        task.spawn(platmap_telemetry::carry(async move {
+            if let Err(error) = Deadline::enforce(deadline, rest).await {
+                tracing::warn!(
+                    cause = error.message_for(true),
+                    "a streamed answer broke off"
+                );
+            }
+        }));
+        json(200, Body::from_stream(receiver.into_stream(task)))
+    }
+
+    pub(crate) async fn read(&self, body: Body) -> Result<RequestBody, Error> {
+        RequestBody::read(body, self.0.options.body_limit()).await
+    }
+
+    async fn answer_body(
+        &self,
+        caller: &Caller,
+        body: Body,
+        answer: &mut Answer,
+    ) -> Result<(), Error> {
+        let RequestBody { bytes, memory, .. } = self.read(body).await?;
+        let (is_heavy, size) = (bytes.len() > HEAVY_BYTES, bytes.len());
+        // The requests are a copy of the body.
+        memory.charge(2 * size)?;
+        if bytes.trim_ascii_start().starts_with(b"[") {
+            let batch = compute(is_heavy, move || self.read_batch(&bytes, caller))?;
+            memory.refund(size);
+            return Box::pin(self.answer_batch(caller, &batch, &memory, answer)).await;
+        }
+        let request =
+            compute(is_heavy, move || serde_json::from_slice(&bytes)).map_err(unreadable)?;
+        memory.refund(size);
+        self.answer(caller, &request, &memory, answer).await
+    }
+
+    fn read_batch(&self, body: &[u8], caller: &Caller) -> Result<Vec<Request>, Error> {
+        let batch = JsonText::parse(body).map_err(unreadable)?;
+        let requests = batch.items().into_iter().flatten();
+        let snapshot = self.0.engine.snapshot();
         limits::check_batch(
-            batch.len(),
-            self.0.engine.snapshot().catalog(),
+            requests.clone().count(),
+            snapshot.catalog(),
             &caller.session,
         )?;
+        let read = |request: JsonText<'_>| serde_json::from_str(request.text()).map_err(unreadable);
+        requests.map(read).collect()
+    }
+
+    async fn answer_batch(
+        &self,
+        caller: &Caller,
+        batch: &[Request],
+        memory: &Reservation,
+        answer: &mut Answer,
+    ) -> Result<(), Error> {
         caller.charge(batch.len().saturating_sub(1))?;
-        let mut answers = Answer::default();
-        answers.push("[");
+        answer.keep_whole();
+        answer.push_mark("[");
+        let for_batch = memory.charged();
         for (place, request) in batch.iter().enumerate() {
             // Operations that wait for nothing would else add up to one long stretch.
             tokio::task::yield_now().await;
-            answers.push(if place == 0 { "" } else { "," });
-            let answer = Box::pin(self.answer(caller, request, heavy)).await;
-            answers.append(answer.unwrap_or_else(|error| failure(&error, Some(&caller.session))));
+            answer.push_mark(if place == 0 { "" } else { "," });
+            let (start, cookies) = (answer.len(), answer.cookies.len());
+            if let Err(error) = self.answer(caller, request, memory, answer).await {
+                answer.fail_from(start, &error, &caller.session);
+                answer.cookies.truncate(cookies);
+            }
+            memory.refund(memory.charged() - for_batch);
         }
-        answers.push("]");
-        Ok(answers)
+        answer.push_mark("]");
+        Ok(())
     }
 
     async fn answer(
         &self,
         caller: &Caller,
         request: &Request,
-        heavy: bool,
-    ) -> Result<Answer, Error> {
-        let mut answer = Answer::default();
-        answer.push(r#"{"data":"#);
-        self.run(caller, request, heavy, &mut answer).await?;
-        answer.push("}");
-        Ok(answer)
+        memory: &Reservation,
+        answer: &mut Answer,
+    ) -> Result<(), Error> {
+        answer.push_mark(r#"{"data":"#);
+        self.run(caller, request, memory, answer).await?;
+        answer.push_mark("}");
+        Ok(())
     }
 }
 
-pub fn respond(status: u16, mut answer: Answer) -> Response {
+#[expect(clippy::needless_pass_by_value, reason = "it maps an error")]
+fn unreadable(cause: serde_json::Error) -> Error {
+    let message = format!("the body is not a GraphQL request in JSON: {cause}");
+    Error::new(Code::InvalidJson, message)
+}
+
+fn whole(mut answer: Answer) -> Response {
     let cookies = std::mem::take(&mut answer.cookies);
-    let (body, length) = answer.into_body();
-    let mut response = Response::new(body);
-    *response.status_mut() = StatusCode::from_u16(status).unwrap_or(StatusCode::BAD_REQUEST);
-    let headers = response.headers_mut();
-    headers.insert(
-        CONTENT_TYPE,
-        HeaderValue::from_static("application/json; charset=utf-8"),
-    );
-    headers.extend(length.map(|length| (CONTENT_LENGTH, HeaderValue::from(length))));
+    let mut response = json(200, answer.into_bytes());
     for cookie in cookies {
-        headers.append(SET_COOKIE, cookie);
+        response.headers_mut().append(SET_COOKIE, cookie);
     }
+    response
+}
+
+fn json(status: u16, body: impl Into<Body>) -> Response {
+    let mut response = Response::new(body.into());
+    *response.status_mut() = StatusCode::from_u16(status).unwrap_or(StatusCode::BAD_REQUEST);
+    let media_type = HeaderValue::from_static("application/json; charset=utf-8");
+    response.headers_mut().insert(CONTENT_TYPE, media_type);
     response
 }
 
 /// An error as the routes other than GraphQL's give it.
 pub fn refuse(error: &Error, caller: &Caller) -> Response {
-    let mut answer = Answer::default();
-    answer.push(error.to_json(caller.session.is_admin()).to_string());
-    respond(error.status(), answer)
+    let body = error.to_json(caller.session.is_admin());
+    json(error.status(), body.to_string())
 }

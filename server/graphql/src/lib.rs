@@ -18,10 +18,14 @@ mod limits;
 mod lower;
 mod observe;
 mod plan;
+mod planning;
+mod request;
 mod saved;
 mod schema;
+mod streaming;
 mod subscriptions;
 
+use std::num::NonZero;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -30,11 +34,12 @@ use axum::extract::State;
 use axum::routing::{any, get, post};
 pub use caller::{Caller, Deadline, Meter};
 use document::Documents;
-pub use execute::Request;
+use platmap_capacity::{BodyLimit, FairSemaphore};
 use platmap_feed::Feed;
 use platmap_model::metadata::NamingConvention;
 use platmap_model::{Catalog, Error, Session};
 use platmap_query::{Database, Engine};
+use request::Request;
 use schema::{Schema, Types};
 pub use subscriptions::{Admission, Gate};
 use tokio::sync::watch;
@@ -52,10 +57,25 @@ pub struct Options {
     /// Lets roles other than the admin send only the operations of the allow list.
     pub enable_allowlist: bool,
     pub max_body_bytes: usize,
+    /// For a WebSocket's messages before its credentials have been accepted.
+    pub max_init_bytes: usize,
+    pub max_alias_bytes: usize,
+    /// How many subscriptions run their query at once.
+    pub subscription_slots: usize,
     /// How often a subscription runs again where changes to its rows cannot be seen.
     pub refetch_interval: Duration,
     /// How often an idle WebSocket is sent a sign of life.
     pub keep_alive: Duration,
+}
+
+impl Options {
+    pub fn body_limit(&self) -> BodyLimit {
+        BodyLimit {
+            max_bytes: self.max_body_bytes,
+            setting: Some("--max-request-mb"),
+            expansion: 8,
+        }
+    }
 }
 
 /// Clones share one door.
@@ -70,12 +90,19 @@ struct Shared {
     feed: Feed,
     options: Options,
     documents: Documents,
+    /// For operations that take long to parse or to plan.
+    planning_turns: FairSemaphore,
+    /// So that a change which wakes thousands of subscriptions leaves connections for everyone else.
+    subscription_slots: FairSemaphore,
 }
 
 impl Graphql {
     /// `home` is the database of the metadata.
     pub fn new(engine: Engine, home: Database, feed: Feed, options: Options) -> Self {
+        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         Self(Arc::new(Shared {
+            planning_turns: FairSemaphore::new(cores.max(4), usize::MAX),
+            subscription_slots: FairSemaphore::new(options.subscription_slots, usize::MAX),
             engine,
             home,
             closing: watch::Sender::new(false),

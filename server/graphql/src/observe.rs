@@ -10,11 +10,10 @@ use platmap_telemetry::{Kind, QUERY_LOG, Span};
 use tracing::Level;
 
 use crate::Request;
-use crate::answer::Answer;
+use crate::answer::{Answer, EXCERPT_BYTES};
 
-/// How much of a name, of the variables and of the answer a line of the log holds.
+/// How much of a name a line of the log holds.
 const NAME_BYTES: usize = 128;
-const LOGGED_BYTES: usize = 8 << 10;
 
 /// One that is dropped before it has ended counts as failed.
 pub struct Observed<'a> {
@@ -75,10 +74,13 @@ impl<'a> Observed<'a> {
         let is_wanted = |key: &str| settings.is_some_and(|settings| settings[key] == true);
         let variables = (self.request.variables.as_ref())
             .filter(|_| is_wanted("analyze_query_variables"))
-            .and_then(|variables| serde_json::to_string(variables).ok());
+            .map(|variables| {
+                let characters = variables.as_json().compact().flat_map(str::chars);
+                characters.take(EXCERPT_BYTES).collect::<String>()
+            });
         let response = (outcome.ok().flatten())
             .filter(|_| is_wanted("analyze_response_body"))
-            .map(|answer| answer.excerpt(LOGGED_BYTES));
+            .map(Answer::excerpt);
         tracing::info!(
             target: QUERY_LOG,
             kind,
@@ -86,7 +88,7 @@ impl<'a> Observed<'a> {
             role,
             error = code,
             seconds = self.started.elapsed().as_secs_f64(),
-            variables = variables.as_deref().map(|text| cut(text, LOGGED_BYTES)),
+            variables = variables.as_deref().map(|text| cut(text, EXCERPT_BYTES)),
             response,
             "operation"
         );

@@ -4,6 +4,7 @@ use std::cell::OnceCell;
 use std::sync::Arc;
 
 use apollo_compiler::ast::OperationType;
+use platmap_capacity::Reservation;
 use platmap_model::metadata::RootField;
 use platmap_model::{Error, SourceName, TableId};
 use platmap_query::{AgentQuery, Authorized, Authorizer, PermittedWrite, Statement};
@@ -38,6 +39,23 @@ impl<'a> Plan<'a> {
         (operation.is_query() && validations.is_empty() && joins.is_empty()).then_some(steps)
     }
 
+    /// Whether it only reads rows, so that its answer can be sent on as it comes.
+    pub fn only_reads(&self) -> bool {
+        let is_read = |step: &Step<'_>| matches!(step, Step::Text(_) | Step::Read(_));
+        self.plain_steps()
+            .is_some_and(|steps| steps.iter().all(is_read))
+    }
+
+    /// Roughly the bytes that its text and its reads take.
+    pub fn size(&self) -> usize {
+        let size = |step: &Step<'_>| match step {
+            Step::Text(text) => text.len(),
+            Step::Read(statement) => statement.size(),
+            _ => 0,
+        };
+        self.steps.iter().map(size).sum()
+    }
+
     pub fn of_plain_steps(steps: Vec<Step<'a>>) -> Self {
         Self {
             operation: OperationType::Query,
@@ -52,8 +70,8 @@ pub enum Step<'a> {
     Text(String),
     Read(Statement),
     Stream(Box<Stream>),
-    /// Commits what was written before, and starts a transaction on this source.
-    Begin(&'a SourceName),
+    /// Commits what was written before, and starts a transaction on this source, for writes to these tables.
+    Begin(&'a SourceName, Vec<TableId>),
     /// Commits what was written before, so that the handler sees it and no lock waits for its answer.
     Call(Box<Call<'a>>),
     /// Adds nothing itself. The steps after it report on it.
@@ -68,8 +86,9 @@ pub struct Planner<'a, 'i> {
     query: &'i str,
     /// One copy of the text for all of the actions.
     shared_query: OnceCell<Arc<str>>,
-    /// The source whose transaction is open after the steps so far.
-    writing: Option<&'a SourceName>,
+    /// The place of the step whose transaction is open after the steps so far.
+    writing: Option<usize>,
+    memory: &'i Reservation,
     calls: usize,
     plan: Plan<'a>,
 }
@@ -81,6 +100,7 @@ impl<'a, 'i> Planner<'a, 'i> {
         query: &'i str,
         operation: OperationType,
         fields: &[Field<'_>],
+        memory: &'i Reservation,
     ) -> Result<Plan<'a>, Error> {
         let plan = Plan {
             operation,
@@ -94,6 +114,7 @@ impl<'a, 'i> Planner<'a, 'i> {
             query,
             shared_query: OnceCell::new(),
             writing: None,
+            memory,
             calls: 0,
             plan,
         };
@@ -165,6 +186,7 @@ impl<'a, 'i> Planner<'a, 'i> {
                     .authorizer()
                     .select(lowering.select(field, origin, *form)?, root)?;
                 let statement = select.print()?;
+                self.memory.charge(statement.size())?;
                 self.count_calls(statement.agent_query().map_or(0, AgentQuery::cost))?;
                 self.plan.steps.push(Step::Read(statement));
             }
@@ -179,7 +201,7 @@ impl<'a, 'i> Planner<'a, 'i> {
         let validations = writes
             .first()
             .map(|write| Validation::of(self.schema, field, action, write));
-        let validations = validations.unwrap_or_default();
+        let validations = validations.transpose()?.unwrap_or_default();
         self.count_calls(validations.len())?;
         self.plan.validations.extend(validations);
         let (open, close) = if action == Action::UpdateMany {
@@ -222,8 +244,16 @@ impl<'a, 'i> Planner<'a, 'i> {
 
     fn write_to(&mut self, table: TableId) {
         let source = &self.schema.catalog.table(table).source;
-        if self.writing.replace(source) != Some(source) {
-            self.plan.steps.push(Step::Begin(source));
+        match self.writing.map(|place| &mut self.plan.steps[place]) {
+            Some(Step::Begin(open, tables)) if *open == source => {
+                if !tables.contains(&table) {
+                    tables.push(table);
+                }
+            }
+            _ => {
+                self.writing = Some(self.plan.steps.len());
+                self.plan.steps.push(Step::Begin(source, vec![table]));
+            }
         }
     }
 

@@ -5,8 +5,11 @@ use std::sync::Arc;
 use serde_json::{Number, Value};
 
 use crate::opening::{Opening, Origin, Question};
-use crate::sql_text::array_text;
-use crate::{DataType, Error, TypeKind, geojson};
+use crate::sql_text::{array_text, push_array_item};
+use crate::{DataType, Error, InputValue, JsonText, TypeKind, geojson};
+
+/// The most that a PostgreSQL array can have.
+const MAX_DIMENSIONS: usize = 6;
 
 /// A value to bind. It reaches PostgreSQL as a parameter, and is cast there to the type of its place.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -54,34 +57,49 @@ impl Literal {
         Self(self.0, Some(Opening::new(origin)))
     }
 
-    /// Reads JSON as a value of `data_type`. Any type may also be given as a string in its input form.
     pub fn from_json(value: &Value, data_type: &DataType) -> Result<Self, Error> {
-        if let Some((number, value)) = Opening::unmark(value) {
-            let origin = Origin::Value(number, data_type.clone());
-            return Ok(Self::from_json(value, data_type)?.opened(origin));
-        }
+        Self::from_input(&value.into(), data_type)
+    }
+
+    /// Reads a value of `data_type`. Any type may also be given as a string in its input form.
+    pub fn from_input(value: &InputValue, data_type: &DataType) -> Result<Self, Error> {
         let text = match (value, &data_type.kind) {
-            (Value::Null, _) => return Ok(Self::NULL),
+            (InputValue::Marked(number, value), _) => {
+                let origin = Origin::Value(*number, data_type.clone());
+                return Ok(Self::from_input(value, data_type)?.opened(origin));
+            }
+            (InputValue::Null, _) => return Ok(Self::NULL),
             (_, TypeKind::Json | TypeKind::Jsonb) => value.to_string(),
-            (Value::String(text), TypeKind::Array(_)) if text.starts_with('{') => {
+            (InputValue::String(text), TypeKind::Array(_)) if text.starts_with('{') => {
                 checked(text, data_type)?
             }
-            (Value::Array(items), TypeKind::Array(item)) => array(items, item)?,
-            (_, TypeKind::Array(item)) => array(std::slice::from_ref(value), item)?,
-            (Value::String(text), _) => return Self::from_text(text, data_type),
-            (Value::Object(_), TypeKind::Geometry(_) | TypeKind::Geography(_)) => {
-                geojson::to_ewkt(value)?
+            (_, TypeKind::Array(item)) => {
+                let dimensions = if item.is_json() { 1 } else { MAX_DIMENSIONS };
+                array(value, item, dimensions)?
             }
-            (Value::Bool(flag), TypeKind::Boolean | TypeKind::Other) => flag.to_string(),
-            (Value::Number(number), _) if data_type.is_integer() => integer(number, data_type)?,
-            (Value::Number(number), kind) if data_type.is_number() || *kind == TypeKind::Other => {
+            (InputValue::String(text), _) => return Self::from_text(text, data_type),
+            (InputValue::Object(_), TypeKind::Geometry(_) | TypeKind::Geography(_)) => {
+                return Self::from_text(&value.to_string(), data_type);
+            }
+            (InputValue::Json(json), TypeKind::Geometry(_) | TypeKind::Geography(_))
+                if json.as_json().is_object() =>
+            {
+                geojson::to_ewkt(json.as_json())?
+            }
+            (InputValue::Bool(flag), TypeKind::Boolean | TypeKind::Other) => flag.to_string(),
+            (InputValue::Number(number), _) if data_type.is_integer() => {
+                integer(number, data_type)?
+            }
+            (InputValue::Number(number), kind)
+                if data_type.is_number() || *kind == TypeKind::Other =>
+            {
                 decimal(number, kind)
             }
             _ => {
                 let message = format!(
                     "expected a value of type {}, found {}",
                     data_type.name.name,
-                    describe(value)
+                    value.describe()
                 );
                 return Err(Error::unreadable(message));
             }
@@ -92,40 +110,39 @@ impl Literal {
     /// Reads text, such as a session variable, as a value of `data_type`. A geometry may be GeoJSON.
     pub fn from_text(text: &str, data_type: &DataType) -> Result<Self, Error> {
         if data_type.spatial().is_some() && text.trim_start().starts_with('{') {
-            let value = serde_json::from_str(text)
+            let json = JsonText::parse(text.as_bytes())
                 .map_err(|cause| Error::unreadable(format!("invalid GeoJSON: {cause}")))?;
-            return geojson::to_ewkt(&value).map(Self::text);
+            return geojson::to_ewkt(json).map(Self::text);
         }
         checked(text, data_type).map(Self::text)
     }
 
-    /// Reads a JSON list, or a single item, as a list of `item` values.
-    pub fn list_from_json(value: &Value, item: &DataType) -> Result<Self, Error> {
-        if let Some((number, value)) = Opening::unmark(value) {
-            let origin = Origin::List(number, item.clone());
-            return Ok(Self::list_from_json(value, item)?.opened(origin));
+    /// Reads a list, or a single item, as a list of `item` values.
+    pub fn list_from_input(value: &InputValue, item: &DataType) -> Result<Self, Error> {
+        if let InputValue::Marked(number, value) = value {
+            let origin = Origin::List(*number, item.clone());
+            return Ok(Self::list_from_input(value, item)?.opened(origin));
         }
-        let items = value
-            .as_array()
-            .map_or(std::slice::from_ref(value), Vec::as_slice);
-        Ok(Self::list(&each(items, item)?))
+        array(value, item, 1).map(Self::text)
     }
 }
 
-fn each(items: &[Value], item: &DataType) -> Result<Vec<Literal>, Error> {
-    let read = |(index, value)| Literal::from_json(value, item).map_err(|error| error.at(index));
-    items.iter().enumerate().map(read).collect()
-}
-
-fn array(items: &[Value], item: &DataType) -> Result<String, Error> {
-    let rows: Option<Vec<_>> = items.iter().map(Value::as_array).collect();
-    match rows {
-        Some(rows) if !rows.is_empty() && !item.is_json() => {
-            let rows: Result<Vec<_>, _> = rows.into_iter().map(|row| array(row, item)).collect();
-            Ok(format!("{{{}}}", rows?.join(",")))
+/// An array's input form. A list of lists makes one more dimension, up to `dimensions`.
+fn array(list: &InputValue, item: &DataType, dimensions: usize) -> Result<String, Error> {
+    let has_rows = dimensions > 1 && list.items().all(|row| row.is_ok_and(|row| row.is_list()));
+    let mut text = String::from("{");
+    for (index, value) in list.items().enumerate() {
+        let value = value.map_err(|error| error.at(index))?;
+        if has_rows {
+            text.push_str(if index == 0 { "" } else { "," });
+            text.push_str(&array(&value, item, dimensions - 1)?);
+        } else {
+            let literal = Literal::from_input(&value, item).map_err(|error| error.at(index))?;
+            push_array_item(&mut text, literal.as_text());
         }
-        _ => Ok(array_text(each(items, item)?.iter().map(Literal::as_text))),
     }
+    text.push('}');
+    Ok(text)
 }
 
 fn checked(text: &str, data_type: &DataType) -> Result<String, Error> {
@@ -179,24 +196,16 @@ fn integer(number: &Number, data_type: &DataType) -> Result<String, Error> {
         })
 }
 
-/// What kind of JSON this is, for a message.
-pub(crate) fn describe(value: &Value) -> &'static str {
-    match value {
-        Value::Null => "null",
-        Value::Bool(_) => "a boolean",
-        Value::Number(_) => "a number",
-        Value::String(_) => "a string",
-        Value::Array(_) => "a list",
-        Value::Object(_) => "an object",
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     fn read(json: &str, data_type: &DataType) -> Result<Literal, Error> {
-        Literal::from_json(&serde_json::from_str(json).unwrap(), data_type)
+        let of_text = InputValue::scalar(JsonText::parse(json.as_bytes()).unwrap())?;
+        let literal = Literal::from_input(&of_text, data_type);
+        let of_tree = Literal::from_json(&serde_json::from_str(json).unwrap(), data_type);
+        assert_eq!(literal.as_ref().ok(), of_tree.as_ref().ok());
+        literal
     }
 
     #[test]

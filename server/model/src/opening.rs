@@ -3,15 +3,9 @@
 //! A literal may remember where its value came from, and each question that was asked of it. Another value can
 //! take its place if it reads as the same type and gives the same answers, since the statement then comes out the same.
 
-use std::hash::{BuildHasher, RandomState};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use serde_json::Value;
-
-use crate::{DataType, Error, Literal, Session};
-
-/// The key of a marked value. No caller can know it.
-static MARK: LazyLock<String> = LazyLock::new(|| format!("{:x}", RandomState::new().hash_one(0)));
+use crate::{DataType, Error, InputValue, Literal, Session};
 
 /// Something that may be asked of a literal's text, given its type.
 pub type Question = fn(&str, &DataType) -> bool;
@@ -39,11 +33,11 @@ pub enum Origin {
 
 impl Origin {
     /// `values` are those of the request, by their numbers.
-    fn read(&self, values: &[&Value], session: &Session) -> Result<Literal, Error> {
-        let value = |number: usize| values.get(number).copied().unwrap_or(&Value::Null);
+    fn read(&self, values: &[InputValue], session: &Session) -> Result<Literal, Error> {
+        let value = |number: usize| values.get(number).unwrap_or(&InputValue::Null);
         match self {
-            Self::Value(number, data_type) => Literal::from_json(value(*number), data_type),
-            Self::List(number, item) => Literal::list_from_json(value(*number), item),
+            Self::Value(number, data_type) => Literal::from_input(value(*number), data_type),
+            Self::List(number, item) => Literal::list_from_input(value(*number), item),
             Self::Variable(name, Some(of)) => Literal::from_text(session.require(name)?, of),
             Self::Variable(name, None) => session.require(name).map(Literal::text),
             Self::Session => Ok(Literal::text(session.to_json())),
@@ -57,17 +51,6 @@ impl Origin {
 }
 
 impl Opening {
-    /// Wraps a request's value, so that the [`Literal`] which is read from it remembers `number`.
-    /// Nothing but `Literal::from_json` and `Literal::list_from_json` can read the result.
-    pub fn mark(number: usize, value: Value) -> Value {
-        Value::from_iter([(MARK.as_str(), vec![number.into(), value])])
-    }
-
-    pub(crate) fn unmark(value: &Value) -> Option<(usize, &Value)> {
-        let marked = value.as_object()?.get(MARK.as_str())?;
-        Some((marked[0].as_u64()?.try_into().ok()?, &marked[1]))
-    }
-
     pub(crate) fn new(origin: Origin) -> Arc<Self> {
         let answers = Mutex::new(Some(Vec::new()));
         Arc::new(Self { origin, answers })
@@ -96,7 +79,7 @@ impl Opening {
     }
 
     /// The text that takes this one's place for another request, if one can.
-    pub fn refill(&self, values: &[&Value], session: &Session) -> Option<String> {
+    pub fn refill(&self, values: &[InputValue], session: &Session) -> Option<String> {
         let text = self.origin.read(values, session).ok()?.into_text()?;
         let agrees = |(question, data_type, answer): &Answer| question(&text, data_type) == *answer;
         self.answers().as_ref()?.iter().all(agrees).then_some(text)

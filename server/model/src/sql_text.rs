@@ -9,24 +9,28 @@ pub fn quote_identifier(name: &str) -> String {
 pub fn array_text<'a>(items: impl IntoIterator<Item = Option<&'a str>>) -> String {
     let mut text = String::from("{");
     for item in items {
-        if text.len() > 1 {
-            text.push(',');
-        }
-        let Some(item) = item else {
-            text.push_str("NULL");
-            continue;
-        };
-        text.push('"');
-        for character in item.chars() {
-            if matches!(character, '"' | '\\') {
-                text.push('\\');
-            }
-            text.push(character);
-        }
-        text.push('"');
+        push_array_item(&mut text, item);
     }
     text.push('}');
     text
+}
+
+/// Adds an item to the input form of an array, which is open.
+pub(crate) fn push_array_item(text: &mut String, item: Option<&str>) {
+    if !text.ends_with('{') {
+        text.push(',');
+    }
+    let Some(item) = item else {
+        return text.push_str("NULL");
+    };
+    text.push('"');
+    for character in item.chars() {
+        if matches!(character, '"' | '\\') {
+            text.push('\\');
+        }
+        text.push(character);
+    }
+    text.push('"');
 }
 
 /// The items of an array of one dimension, from its input form. `None` if `text` is not that.

@@ -16,8 +16,8 @@ pub use agent::AgentQuery;
 pub use authorize::{Authorized, Authorizer, PermittedWrite};
 pub use engine::{Engine, Snapshot};
 pub use execute::{
-    CreatedTable, Database, DatabaseOptions, Frozen, Isolation, Json, Lane, Lease, Outcome,
-    PoolStatus, Reprojector, Transaction,
+    CreatedTable, Database, DatabaseOptions, Frozen, Isolation, Json, JsonStream, Lane, Lease,
+    Outcome, PoolStatus, Reprojector, Transaction,
 };
 pub use read::*;
 pub use sql::{NewColumn, NewGeometry, NewTable, Statement};

@@ -7,6 +7,7 @@ use axum::{Json, Router};
 use serde_json::{Value, json};
 
 use super::{WHO, identity_service, serve, who};
+use crate::support::{Handler, Reply};
 
 async fn by_header(headers: HeaderMap) -> Response {
     match headers.get("x-badge").map(|badge| badge.to_str().unwrap()) {
@@ -68,5 +69,40 @@ async fn by_post_the_webhook_sees_the_request() {
     assert_eq!(
         session,
         json!({"x-hasura-asked": WHO, "x-hasura-role": "viewer"})
+    );
+}
+
+#[tokio::test]
+async fn a_large_request_is_read_only_once_the_webhook_has_accepted_its_headers() {
+    let hook = Handler::start(
+        async |asked| match asked.json["headers"]["x-badge"].as_str() {
+            Some(_) => Json(json!({"x-hasura-role": "admin"})).into_response(),
+            None => StatusCode::UNAUTHORIZED.into_response(),
+        },
+    )
+    .await;
+    let app = serve(&[
+        ("HASURA_GRAPHQL_AUTH_HOOK", &hook.url),
+        ("HASURA_GRAPHQL_AUTH_HOOK_MODE", "POST"),
+        ("PLATMAP_AUTH_HOOK_UNVOUCHED_KB", "8"),
+    ])
+    .await;
+    let large = json!({"query": "{ __typename }", "variables": {"v": "x".repeat(10_000)}});
+    let (stranger, known) = (app.anonymous(), app.anonymous().header("x-badge", "good"));
+    let refused = stranger.post("/v1/graphql", &large).await.json();
+    assert_eq!(refused["errors"][0]["extensions"]["code"], "access-denied");
+    let served = known.post("/v1/graphql", &large).await.json();
+    assert_eq!(served["data"]["__typename"], "query_root");
+
+    let chunks = futures_util::stream::iter([Ok::<_, std::io::Error>(large.to_string())]);
+    let unmeasured = known.request(reqwest::Method::POST, "/v1/graphql");
+    let reply = Reply::to(unmeasured.body(reqwest::Body::wrap_stream(chunks))).await;
+    assert_eq!(reply.json(), served);
+
+    let asked = hook.received(5).await;
+    let shown: Vec<_> = asked.iter().map(|it| &it.json["request"]).collect();
+    assert_eq!(
+        shown,
+        [&Value::Null, &Value::Null, &large, &Value::Null, &large]
     );
 }

@@ -1,5 +1,10 @@
 //! The worst that one caller can ask, put to a server with little memory while a bystander goes on using it.
 
+mod answers;
+mod pool;
+mod requests;
+mod subscriptions;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
@@ -36,6 +41,14 @@ async fn capped(sql: &str, tables: &[&str], settings: &[(&str, &str)]) -> App {
         app.permit("public", "select", table, everything).await;
     }
     app
+}
+
+/// Relates two tables by a column of each. `kind` is `object` or `array`, and the name is that of the second table.
+async fn relate(app: &App, kind: &str, from: (&str, &str), to: (&str, &str)) {
+    let joined = json!({"remote_table": to.0, "column_mapping": {from.1: to.1}});
+    let args = json!({"table": from.0, "name": to.0, "using": {"manual_configuration": joined}});
+    app.metadata(&format!("pg_create_{kind}_relationship"), args)
+        .await;
 }
 
 /// Someone who keeps reading another table, anonymously and as the admin, and must never be refused.

@@ -12,7 +12,8 @@ fn nested(open: &str, core: &str, close: &str, times: usize) -> String {
 
 #[tokio::test]
 async fn too_much_of_anything_is_refused() {
-    let app = town().await;
+    // With less memory, long texts would meet that limit first.
+    let app = town_with(&[("PLATMAP_REQUEST_MEMORY_MB", "4096")]).await;
     let doubling =
         (0..40).map(|level| format!("fragment F{level} on tags {{ ...F{0} ...F{0} }}", level + 1));
     let chain =

@@ -38,12 +38,12 @@ fn insert(id: u64) -> String {
 }
 
 /// It opens when it is dropped.
-struct Gate {
+pub struct Gate {
     _holder: PgConnection,
 }
 
 impl Gate {
-    async fn shut(database: &Database) -> Self {
+    pub async fn shut(database: &Database) -> Self {
         let mut holder = database.connect().await;
         holder.execute("select pg_advisory_lock(1)").await.unwrap();
         Self { _holder: holder }
@@ -51,7 +51,7 @@ impl Gate {
 }
 
 /// Waits until exactly so many queries stand at the gate.
-async fn held(database: &Database, count: u64) {
+pub async fn held(database: &Database, count: u64) {
     let query = "select count(*) from pg_stat_activity where datname = current_database() and wait_event = 'advisory'";
     let settled = async || database.value(query).await == count;
     eventually(&format!("{count} queries are held"), settled).await;

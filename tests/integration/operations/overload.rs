@@ -7,7 +7,9 @@ use tokio::task::JoinSet;
 use super::{Gate, SITES, ask, held, insert, sites};
 use crate::support::{App, Database, Pooler, Reply};
 
-const SMALL_POOL: [(&str, &str); 4] = [
+/// With no reserve, one caller may fill it. `capacity::pool` has the tests of sharing.
+const SMALL_POOL: [(&str, &str); 5] = [
+    ("PLATMAP_RESERVE_PERCENT", "0"),
     ("PLATMAP_PG_CONNECTIONS", "4"),
     ("PLATMAP_PG_POOL_QUEUE", "2"),
     ("PLATMAP_PG_POOL_TIMEOUT", "600"),

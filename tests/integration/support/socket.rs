@@ -3,8 +3,10 @@
 use futures_util::{SinkExt, StreamExt};
 use serde_json::{Value, json};
 use tokio::net::TcpStream;
-use tokio_tungstenite::tungstenite::Message;
 use tokio_tungstenite::tungstenite::client::IntoClientRequest;
+use tokio_tungstenite::tungstenite::protocol::frame::Frame;
+use tokio_tungstenite::tungstenite::protocol::frame::coding::{Data, OpCode};
+use tokio_tungstenite::tungstenite::{Bytes, Message};
 use tokio_tungstenite::{MaybeTlsStream, WebSocketStream, connect_async};
 
 use super::{Client, PATIENCE};
@@ -50,10 +52,38 @@ impl Socket {
     }
 
     pub async fn send(&mut self, message: Value) {
-        self.0
-            .send(Message::text(message.to_string()))
-            .await
-            .unwrap();
+        self.send_text(message.to_string()).await;
+    }
+
+    pub async fn send_text(&mut self, text: String) {
+        self.0.send(Message::text(text)).await.unwrap();
+    }
+
+    /// Cuts the message into frames of `length` bytes, and has a ping answered after each but the last.
+    pub async fn send_in_frames(&mut self, message: &Value, length: usize) {
+        let text = message.to_string();
+        let (mut parts, mut kind) = (text.as_bytes().chunks(length).peekable(), Data::Text);
+        while let Some(part) = parts.next() {
+            let is_last = parts.peek().is_none();
+            let frame = Frame::message(part.to_vec(), OpCode::Data(kind), is_last);
+            self.0.send(Message::Frame(frame)).await.unwrap();
+            if !is_last {
+                self.0.send(Message::Ping("there?".into())).await.unwrap();
+                while self.0.next().await.unwrap().unwrap() != Message::Pong("there?".into()) {}
+            }
+            kind = Data::Continue;
+        }
+    }
+
+    /// As [`Self::receive`], without parsing the message.
+    pub async fn receive_bytes(&mut self) -> Bytes {
+        loop {
+            let next = tokio::time::timeout(PATIENCE, self.0.next()).await;
+            let message = next.unwrap().unwrap().unwrap().into_data();
+            if message != r#"{"type":"ping"}"# {
+                return message;
+            }
+        }
     }
 
     /// The next message that is no sign of life. A close comes as `{"closed": CODE}`.

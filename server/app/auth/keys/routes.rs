@@ -1,16 +1,23 @@
 //! `/v1/keys`, where the admin makes, lists and revokes keys.
 
-use axum::body::Bytes;
+use axum::body::Body;
 use axum::extract::{Path, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{delete, get};
 use axum::{Extension, Json, Router};
+use platmap_capacity::{BodyLimit, RequestBody};
 use platmap_model::{Code, Error, Session};
 use platmap_query::Engine;
 use serde::Serialize;
 
 use super::Keys;
+
+const BODY_LIMIT: BodyLimit = BodyLimit {
+    max_bytes: 2 << 20,
+    setting: None,
+    expansion: 16,
+};
 
 type Shared = State<(Keys, Engine)>;
 
@@ -49,10 +56,11 @@ async fn list(State((keys, _)): Shared, Extension(session): Extension<Session>) 
 async fn create(
     State((keys, engine)): Shared,
     Extension(session): Extension<Session>,
-    body: Bytes,
+    body: Body,
 ) -> Response {
     let work = async {
-        let new = serde_json::from_slice(&body)
+        let body = RequestBody::read(body, BODY_LIMIT).await?;
+        let new = serde_json::from_slice(&body.bytes)
             .map_err(|cause| Error::new(Code::InvalidJson, cause.to_string()))?;
         keys.create(new, engine.snapshot().catalog()).await
     };

@@ -155,7 +155,7 @@ impl Import<'_> {
         let plan = Plan::new(table, &choice, &source.about, &survey, &self.options)?;
         let report = self.report(&plan, &source, &survey);
         let database = self.caller.snapshot.database(&table.source)?;
-        let mut transaction = database.begin_in(Lane::Bulk, session).await?;
+        let mut transaction = database.begin(Lane::Bulk, session, &[table.id]).await?;
         let loader = load::Loader {
             catalog: self.caller.catalog(),
             session,

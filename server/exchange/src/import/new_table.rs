@@ -150,7 +150,7 @@ impl Import<'_> {
         let (design, names) = design(self.name, about, survey, options);
         let source_name = self.source_name();
         let database = self.caller.snapshot.database(&source_name)?;
-        let mut transaction = database.begin_in(Lane::Bulk, session).await?;
+        let mut transaction = database.begin(Lane::Bulk, session, &[]).await?;
         let created = transaction
             .create_table(design, &source_name, session)
             .await?;

@@ -1,21 +1,44 @@
 //! Bounds what the server itself builds for one operation. Aliases and links can multiply a small answer without end.
 
-use platmap_model::{Code, Error};
+use platmap_capacity::{Capacity, Reservation};
+use platmap_model::{Code, Error, JsonText};
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::effort::weight;
+use crate::effort::{compute, tree_weight};
 use crate::limits::COPIED_VALUES;
 
-#[derive(Default)]
+/// What one value takes as a `serde_json::Value`, on average.
+const VALUE_BYTES: usize = 140;
+
 pub struct Budget {
     spent: usize,
+    memory: Reservation,
+}
+
+impl Default for Budget {
+    fn default() -> Self {
+        Self {
+            spent: 0,
+            memory: Capacity::get().answers.start(),
+        }
+    }
 }
 
 impl Budget {
+    /// Rows from PostgreSQL as a tree, if there is memory for one.
+    pub fn parse<T: DeserializeOwned>(&self, json: &[u8]) -> Result<T, Error> {
+        compute(true, || {
+            let values = JsonText::parse(json).map_err(unreadable)?.size().values;
+            self.memory.charge(values * VALUE_BYTES + json.len())?;
+            serde_json::from_slice(json).map_err(unreadable)
+        })
+    }
+
     pub fn spend(&mut self, values: usize) -> Result<(), Error> {
         self.spent = self.spent.saturating_add(values);
         if self.spent <= COPIED_VALUES {
-            return Ok(());
+            return self.memory.charge(values * VALUE_BYTES);
         }
         let message = format!(
             "the answer would take more than {COPIED_VALUES} values from handlers, remote schemas and remote relationships; ask for less"
@@ -25,6 +48,14 @@ impl Budget {
 
     /// Counts a value that is about to be copied.
     pub fn allow<'v>(&mut self, value: &'v Value) -> Result<&'v Value, Error> {
-        self.spend(1 + weight(value)).map(|()| value)
+        self.spend(1 + tree_weight(value)).map(|()| value)
     }
+}
+
+#[expect(clippy::needless_pass_by_value, reason = "it maps an error")]
+pub(super) fn unreadable(cause: serde_json::Error) -> Error {
+    Error::new(
+        Code::Unexpected,
+        format!("the rows cannot be joined: {cause}"),
+    )
 }

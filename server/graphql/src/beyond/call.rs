@@ -52,7 +52,7 @@ impl<'a> Call<'a> {
                     converts: false,
                 };
                 let input = inputs
-                    .arguments(&action.field, field.arguments.all())?
+                    .arguments(&action.field, &field.arguments.to_json()?)?
                     .into();
                 Callee::Action(action.clone(), input, query.clone())
             }

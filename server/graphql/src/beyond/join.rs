@@ -12,12 +12,13 @@ use platmap_outbound::remote;
 use platmap_query::{Authorized, Authorizer, Lookup};
 use serde_json::{Map, Value};
 
+use super::budget::unreadable;
 use super::input::Inputs;
 use super::projection::Projection;
 use super::request::Request;
 use super::{Budget, Context};
 use crate::bind::Field;
-use crate::effort::{compute, weight};
+use crate::effort::{compute, tree_weight};
 use crate::limits::check_calls;
 use crate::lower::{Lowering, misplaced};
 use crate::schema::{Declarer, Form, Meaning, Origin, Schema};
@@ -123,7 +124,7 @@ impl<'a> Join<'a> {
         }
         let found = match &self.far {
             _ if keys.is_empty() => Vec::new(),
-            Far::Rows(lookup, columns) => rows(lookup, columns, &keys, context)
+            Far::Rows(lookup, columns) => rows(lookup, columns, &keys, context, budget)
                 .await
                 .map_err(|error| self.conceal(error))?,
             Far::Field(field) => field
@@ -204,7 +205,7 @@ impl<'a> Far<'a> {
         let mut request = Request::default();
         Ok(Self::Field(RemoteField {
             schema,
-            arguments: inputs.arguments(last, field.arguments.all())?,
+            arguments: inputs.arguments(last, &field.arguments.to_json()?)?,
             selection: request.selection(declared, field)?,
             request,
             projection: Projection::new(declared, field),
@@ -251,6 +252,7 @@ async fn rows(
     columns: &[Arc<Column>],
     keys: &Keys,
     context: Context<'_>,
+    budget: &mut Budget,
 ) -> Result<Vec<Value>, Error> {
     let mut literals = Vec::with_capacity(keys.len());
     for key in keys {
@@ -272,15 +274,7 @@ async fn rows(
         .database(statement.source())?
         .select(&statement)
         .await?;
-    compute(true, || serde_json::from_slice(json.as_bytes())).map_err(unreadable)
-}
-
-#[expect(clippy::needless_pass_by_value, reason = "it maps an error")]
-pub fn unreadable(cause: serde_json::Error) -> Error {
-    Error::new(
-        Code::Unexpected,
-        format!("the rows cannot be joined: {cause}"),
-    )
+    budget.parse(json.as_bytes())
 }
 
 impl RemoteField<'_> {
@@ -309,7 +303,7 @@ impl RemoteField<'_> {
         budget.spend(
             self.arguments
                 .values()
-                .map(weight)
+                .map(tree_weight)
                 .sum::<usize>()
                 .saturating_mul(keys.len()),
         )?;

@@ -14,7 +14,7 @@ mod validation;
 pub use budget::Budget;
 pub use call::Call;
 use futures_util::future::BoxFuture;
-pub use join::{Join, key_members, unreadable};
+pub use join::{Join, key_members};
 use platmap_model::Error;
 use platmap_outbound::agent;
 use platmap_query::{Database, Snapshot, Statement};

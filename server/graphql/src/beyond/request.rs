@@ -42,7 +42,7 @@ impl Request {
             declared,
             converts: false,
         };
-        let call = self.call(own, inputs.arguments(own, field.arguments.all())?);
+        let call = self.call(own, inputs.arguments(own, &field.arguments.to_json()?)?);
         Ok(format!(
             "{}: {call}{}",
             field.key,

@@ -25,7 +25,12 @@ struct Speller<'a> {
 
 impl Validation {
     /// Those that a root field needs. `write` is one of the writes that it was lowered to.
-    pub fn of(schema: Schema<'_>, field: &Field<'_>, action: Action, write: &Write) -> Vec<Self> {
+    pub fn of(
+        schema: Schema<'_>,
+        field: &Field<'_>,
+        action: Action,
+        write: &Write,
+    ) -> Result<Vec<Self>, Error> {
         let (table, session) = (schema.catalog.table(write.table), schema.session);
         let mut speller = Speller {
             schema,
@@ -34,7 +39,7 @@ impl Validation {
         let definition = match &write.change {
             Change::Insert(insert) => {
                 if is_validated(schema, table.id, insert) {
-                    speller.members(field.takes, field.arguments.all());
+                    speller.members(field.takes, &field.arguments.to_json()?);
                 }
                 let tables = speller.rows.into_iter();
                 let validation = |(table, input)| {
@@ -43,7 +48,7 @@ impl Validation {
                         input,
                     })
                 };
-                return tables.filter_map(validation).collect();
+                return Ok(tables.filter_map(validation).collect());
             }
             Change::Update(_) => table
                 .update_permission(session)
@@ -52,16 +57,16 @@ impl Validation {
                 .delete_permission(session)
                 .and_then(|it| it.validation.clone()),
         };
-        let validation = definition.map(|definition| {
-            let arguments = speller.members(field.takes, field.arguments.all());
-            let input = match action {
-                Action::UpdateMany => arguments["updates"].as_array().cloned().unwrap_or_default(),
-                Action::DeleteByKey => vec![json!({"pk_columns": arguments})],
-                _ => vec![arguments],
-            };
-            Self { definition, input }
-        });
-        validation.into_iter().collect()
+        let Some(definition) = definition else {
+            return Ok(Vec::new());
+        };
+        let arguments = speller.members(field.takes, &field.arguments.to_json()?);
+        let input = match action {
+            Action::UpdateMany => arguments["updates"].as_array().cloned().unwrap_or_default(),
+            Action::DeleteByKey => vec![json!({"pk_columns": arguments})],
+            _ => vec![arguments],
+        };
+        Ok(vec![Self { definition, input }])
     }
 
     pub async fn run(self, context: Context<'_>) -> Result<(), Error> {

@@ -1,53 +1,27 @@
-//! Turns literals and variables into JSON under the keys that lowering knows.
+//! Turns literals and variables into input values, under the keys that lowering knows.
 //!
 //! The structure and the enums are checked here. Scalars pass as they are, since only their column says what fits.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 
 use apollo_compiler::ast::{self, Argument, Directive, Type, VariableDefinition};
 use apollo_compiler::{Name, Node};
-use platmap_model::Error;
-use platmap_model::opening::Opening;
-use serde_json::{Map, Number, Value};
+use platmap_model::{Error, InputObject, InputValue, JsonText};
+use serde_json::{Number, Value};
 
+use super::Arguments;
+use super::meter::Meter;
 use super::uses::{Marked, Uses, is_operand, takes_scalars};
-use crate::effort::{own_weight, weight};
-use crate::limits::{self, exceeded};
+use crate::effort::own_weight;
+use crate::request::Variables;
 use crate::schema::{Definition, Input, Key, Kind, Member, PLACEHOLDER, Part, Reference, Schema};
-
-#[derive(Default)]
-pub struct Arguments<'a> {
-    values: Map<String, Value>,
-    /// A variable that was not given, so that a part of a filter was left out.
-    pub absent_in_filter: Option<&'a Name>,
-}
-
-impl Arguments<'_> {
-    /// `None` for null too.
-    pub fn get(&self, key: &str) -> Option<&Value> {
-        self.values.get(key).filter(|value| !value.is_null())
-    }
-
-    pub fn all(&self) -> &Map<String, Value> {
-        &self.values
-    }
-
-    /// Reads one argument, if it is given, and puts a failure on its path.
-    pub fn read<T>(
-        &self,
-        key: &str,
-        read: impl FnOnce(&Value) -> Result<T, Error>,
-    ) -> Result<Option<T>, Error> {
-        let read = self.get(key).map(read).transpose();
-        read.map_err(|error| error.under(key).under("args"))
-    }
-}
 
 #[derive(Clone, Copy)]
 enum Given<'a> {
     Literal(&'a ast::Value),
-    Json(&'a Value),
+    Json(JsonText<'a>),
     /// A variable of an operation that is only being outlined.
     Unknown(&'a Name),
 }
@@ -61,7 +35,7 @@ pub(super) struct Inputs<'a> {
     pub marked: Option<Vec<Marked>>,
     /// The variables that have been looked at, other than to mark their values.
     read: RefCell<HashSet<&'a str>>,
-    values_left: usize,
+    pub meter: Meter<'a>,
     filter_depth: usize,
     absent_in_filter: Option<&'a Name>,
 }
@@ -70,14 +44,19 @@ impl<'a> Inputs<'a> {
     pub fn new(
         schema: Schema<'a>,
         declared: &'a [Node<VariableDefinition>],
-        given: Option<&'a Map<String, Value>>,
+        given: Option<&Variables<'a>>,
+        meter: Meter<'a>,
     ) -> Result<Self, Error> {
         let mut variables = HashMap::with_capacity(declared.len());
         for variable in declared {
             let (name, ty) = (&variable.name, &variable.ty);
             let default = variable.default_value.as_deref().map(Given::Literal);
             let value = match given {
-                Some(given) => given.get(name.as_str()).map(Given::Json).or(default),
+                Some(given) => given
+                    .get(name.as_str())
+                    .copied()
+                    .map(Given::Json)
+                    .or(default),
                 None => Some(Given::Unknown(name)),
             };
             if ty.is_non_null() && value.is_none_or(Given::is_null) {
@@ -100,7 +79,7 @@ impl<'a> Inputs<'a> {
             unknown: HashMap::new(),
             marked: None,
             read: RefCell::default(),
-            values_left: limits::VALUES,
+            meter,
             filter_depth: 0,
             absent_in_filter: None,
         })
@@ -128,14 +107,18 @@ impl<'a> Inputs<'a> {
         written: &'a [Node<Argument>],
         are_key: bool,
     ) -> Result<Arguments<'a>, Error> {
-        let given = written
-            .iter()
-            .map(|argument| (argument.name.as_str(), Given::Literal(&argument.value)));
+        let given = written.iter().map(|argument| {
+            (
+                argument.name.as_str().into(),
+                Given::Literal(&argument.value),
+            )
+        });
         let find = |name: &str| defined.iter().find(|input| input.name == name);
         let values = self.members(defined, find, given, None, are_key);
         Ok(Arguments {
             values: values.map_err(|error| error.under("args"))?,
             absent_in_filter: self.absent_in_filter.take(),
+            memory: self.meter.memory,
         })
     }
 
@@ -149,9 +132,8 @@ impl<'a> Inputs<'a> {
             other => other.map(Given::Literal),
         };
         match condition {
-            Some(Given::Literal(ast::Value::Boolean(flag)) | Given::Json(Value::Bool(flag))) => {
-                Ok(Some(*flag))
-            }
+            Some(Given::Literal(ast::Value::Boolean(flag))) => Ok(Some(*flag)),
+            Some(Given::Json(json)) if json.as_bool().is_some() => Ok(json.as_bool()),
             Some(Given::Unknown(_)) => Ok(None),
             _ => Err(Error::invalid(format!(
                 "@{} needs \"if\" to be true or false",
@@ -173,12 +155,13 @@ impl<'a> Inputs<'a> {
         &mut self,
         defined: &'d [Member<Input>],
         find: impl Fn(&str) -> Option<&'d Member<Input>>,
-        given: impl Iterator<Item = (&'a str, Given<'a>)>,
+        given: impl Iterator<Item = (Cow<'a, str>, Given<'a>)>,
         of: Option<&Name>,
         are_key: bool,
-    ) -> Result<Map<String, Value>, Error> {
-        let mut values = Map::new();
+    ) -> Result<InputObject, Error> {
+        let mut values = InputObject::new();
         for (name, given) in given {
+            let name = &*name;
             let input = find(name).filter(|_| name != PLACEHOLDER).ok_or_else(|| {
                 let message = match of {
                     Some(of) => format!("field '{name}' not found in type: '{of}'"),
@@ -191,6 +174,8 @@ impl<'a> Inputs<'a> {
             let value = self.member(given, &input.detail, is_literal);
             if let Some(value) = value.map_err(|error| error.under(name))?
                 && values.insert(key.clone(), value).is_some()
+                // In JSON the last one is meant.
+                && !matches!(given, Given::Json(_))
             {
                 return Err(Error::invalid(format!("'{name}' is given twice")));
             }
@@ -215,7 +200,7 @@ impl<'a> Inputs<'a> {
         given: Given<'a>,
         input: &Input,
         is_literal: bool,
-    ) -> Result<Option<Value>, Error> {
+    ) -> Result<Option<InputValue>, Error> {
         let expected = &input.takes.written;
         let variable = match given {
             Given::Literal(ast::Value::Variable(name)) if is_literal && takes_scalars(input) => {
@@ -233,7 +218,7 @@ impl<'a> Inputs<'a> {
             if marked.takes(json) {
                 self.read.get_mut().remove(name.as_str());
                 all.push(marked);
-                return Ok(Some(Opening::mark(all.len() - 1, value)));
+                return Ok(Some(InputValue::Marked(all.len() - 1, Box::new(value))));
             }
         }
         Ok(Some(value))
@@ -262,6 +247,9 @@ impl<'a> Inputs<'a> {
                 variable.ty
             )));
         }
+        if let Some(Given::Json(json)) = value {
+            self.meter.add_use(json)?;
+        }
         if value.is_none() && self.filter_depth > 0 {
             self.absent_in_filter = Some(name);
         }
@@ -274,17 +262,18 @@ impl<'a> Inputs<'a> {
         given: Given<'a>,
         expected: &Type,
         takes: &Reference,
-    ) -> Result<Value, Error> {
-        self.count()?;
+    ) -> Result<InputValue, Error> {
+        self.meter
+            .add_value(self.filter_depth > 0 && !matches!(takes.key, Key::Scalar(_)))?;
         if let Given::Unknown(name) = given {
             self.unknown.insert(name, takes.key.clone());
-            return Ok(Value::Null);
+            return Ok(InputValue::Null);
         }
         if given.is_null() {
             if expected.is_non_null() {
                 return Err(Error::invalid(format!("expected {expected}, found null")));
             }
-            return Ok(Value::Null);
+            return Ok(InputValue::Null);
         }
         let is_scalar = matches!(takes.key, Key::Scalar(_));
         if expected.is_list() {
@@ -292,7 +281,7 @@ impl<'a> Inputs<'a> {
                 Some(items) => self.list(items, expected.item_type(), takes),
                 // A string may be a whole array in PostgreSQL's own spelling, so a scalar stays unwrapped.
                 None if is_scalar => self.scalar(given),
-                None => self.list(vec![given], expected.item_type(), takes),
+                None => self.list(std::iter::once(given), expected.item_type(), takes),
             };
         }
         if is_scalar {
@@ -307,53 +296,37 @@ impl<'a> Inputs<'a> {
 
     fn list(
         &mut self,
-        items: Vec<Given<'a>>,
+        items: impl Iterator<Item = Given<'a>>,
         expected: &Type,
         takes: &Reference,
-    ) -> Result<Value, Error> {
-        let items = items.into_iter().enumerate().map(|(index, item)| {
+    ) -> Result<InputValue, Error> {
+        let items = items.enumerate().map(|(index, item)| {
             let item = self
                 .resolve(item, expected, false)
                 .map_err(|error| error.at(index))?;
-            self.value(item.unwrap_or(Given::Json(&Value::Null)), expected, takes)
+            self.value(item.unwrap_or(Given::Json(JsonText::NULL)), expected, takes)
                 .map_err(|error| error.at(index))
         });
-        items.collect()
+        items.collect::<Result<_, _>>().map(InputValue::List)
     }
 
-    fn named(&mut self, given: Given<'a>, definition: &Definition) -> Result<Value, Error> {
+    fn named(&mut self, given: Given<'a>, definition: &Definition) -> Result<InputValue, Error> {
         let name = &definition.name;
-        match (&definition.kind, given) {
-            (Kind::Input(fields), Given::Literal(ast::Value::Object(entries))) => {
-                let entries = entries
-                    .iter()
-                    .map(|(key, value)| (key.as_str(), Given::Literal(value)));
-                self.members(
+        match (&definition.kind, given.members()) {
+            (Kind::Input(fields), Some(entries)) => {
+                let members = self.members(
                     fields.all(),
                     |key| fields.get(key),
                     entries,
                     Some(name),
                     false,
-                )
-                .map(Value::Object)
-            }
-            (Kind::Input(fields), Given::Json(Value::Object(entries))) => {
-                let entries = entries
-                    .iter()
-                    .map(|(key, value)| (key.as_str(), Given::Json(value)));
-                self.members(
-                    fields.all(),
-                    |key| fields.get(key),
-                    entries,
-                    Some(name),
-                    false,
-                )
-                .map(Value::Object)
+                );
+                Ok(InputValue::Object(Box::new(members?)))
             }
             (Kind::Enum(values), _) => {
-                let choice = given.word().and_then(|word| values.get(word));
+                let choice = given.word().and_then(|word| values.get(&word));
                 if let Some(choice) = choice.filter(|choice| choice.name != PLACEHOLDER) {
-                    return Ok(choice.detail.clone().into());
+                    return Ok(InputValue::String(choice.detail.clone()));
                 }
                 let names = values.all().iter().map(|value| value.name.as_str());
                 let names: Vec<_> = names.filter(|name| *name != PLACEHOLDER).take(50).collect();
@@ -369,29 +342,25 @@ impl<'a> Inputs<'a> {
     }
 
     /// A scalar may be any JSON, with variables inside it.
-    fn scalar(&mut self, given: Given<'a>) -> Result<Value, Error> {
-        self.count()?;
+    fn scalar(&mut self, given: Given<'a>) -> Result<InputValue, Error> {
         match given {
-            Given::Unknown(_) => Ok(Value::Null),
+            Given::Unknown(_) => Ok(InputValue::Null),
             Given::Json(json) => {
-                self.values_left = self.values_left.saturating_sub(weight(json));
-                self.count().map(|()| json.clone())
+                self.meter.add_json(json)?;
+                InputValue::scalar(json)
             }
             Given::Literal(ast::Value::Variable(name)) => match self.variable(name)?.1 {
                 Some(value) => self.scalar(value),
-                None => Ok(Value::Null),
+                None => Ok(InputValue::Null),
             },
             Given::Literal(literal) => {
-                self.values_left = self.values_left.saturating_sub(own_weight(literal));
-                literal_json(literal, &mut |inner| self.scalar(Given::Literal(inner)))
+                self.meter.add_literal(own_weight(literal))?;
+                literal_value(literal, &mut |inner| {
+                    self.meter.add_value(false)?;
+                    self.scalar(Given::Literal(inner))
+                })
             }
         }
-    }
-
-    fn count(&mut self) -> Result<(), Error> {
-        let left = self.values_left.checked_sub(1);
-        self.values_left = left.ok_or_else(|| exceeded(limits::VALUES, "values"))?;
-        Ok(())
     }
 }
 
@@ -406,57 +375,85 @@ fn has_shape_of(declared: &Type, expected: &Type) -> bool {
 
 /// A literal that holds no variable, such as a default.
 pub fn constant(literal: &ast::Value) -> Value {
-    literal_json(literal, &mut |inner| Ok(constant(inner))).unwrap_or_default()
+    fn read(literal: &ast::Value) -> Result<InputValue, Error> {
+        literal_value(literal, &mut read)
+    }
+    read(literal)
+        .and_then(|value| value.to_json())
+        .unwrap_or_default()
 }
 
-/// One level of a literal as JSON. `inner` converts what a list or an object holds.
-fn literal_json<'a>(
+/// One level of a literal. `inner` converts what a list or an object holds.
+fn literal_value<'a>(
     literal: &'a ast::Value,
-    inner: &mut dyn FnMut(&'a ast::Value) -> Result<Value, Error>,
-) -> Result<Value, Error> {
+    inner: &mut dyn FnMut(&'a ast::Value) -> Result<InputValue, Error>,
+) -> Result<InputValue, Error> {
     let number = |digits: &str| {
-        let number = digits.parse::<Number>().map(Value::Number);
+        let number = digits.parse::<Number>().map(InputValue::Number);
         number.map_err(|_| Error::unreadable(format!("{digits} is not a number")))
     };
     match literal {
-        ast::Value::Null | ast::Value::Variable(_) => Ok(Value::Null),
-        ast::Value::Enum(word) => Ok(word.as_str().into()),
-        ast::Value::String(text) => Ok(text.as_str().into()),
-        ast::Value::Boolean(flag) => Ok((*flag).into()),
+        ast::Value::Null | ast::Value::Variable(_) => Ok(InputValue::Null),
+        ast::Value::Enum(word) => Ok(InputValue::String(word.to_string())),
+        ast::Value::String(text) => Ok(InputValue::String(text.clone())),
+        ast::Value::Boolean(flag) => Ok(InputValue::Bool(*flag)),
         ast::Value::Int(digits) => number(digits.as_str()),
         ast::Value::Float(digits) => number(digits.as_str()),
-        ast::Value::List(items) => items.iter().map(|item| inner(item)).collect(),
-        ast::Value::Object(entries) => entries
-            .iter()
-            .map(|(key, value)| Ok((key.as_str(), inner(value)?)))
-            .collect(),
+        ast::Value::List(items) => {
+            let items = items.iter().map(|item| inner(item));
+            Ok(InputValue::List(items.collect::<Result<_, _>>()?))
+        }
+        ast::Value::Object(entries) => {
+            let members = entries
+                .iter()
+                .map(|(key, value)| Ok((key.to_string(), inner(value)?)));
+            Ok(InputValue::Object(Box::new(
+                members.collect::<Result<_, Error>>()?,
+            )))
+        }
     }
 }
 
+type Sequence<'a, Item> = Box<dyn Iterator<Item = Item> + 'a>;
+
 impl<'a> Given<'a> {
     fn is_null(self) -> bool {
-        matches!(
-            self,
-            Self::Literal(ast::Value::Null) | Self::Json(Value::Null)
-        )
+        match self {
+            Self::Literal(literal) => literal.is_null(),
+            Self::Json(json) => json.is_null(),
+            Self::Unknown(_) => false,
+        }
     }
 
-    fn word(self) -> Option<&'a str> {
+    fn word(self) -> Option<Cow<'a, str>> {
         match self {
-            Self::Literal(ast::Value::Enum(word)) => Some(word),
-            Self::Literal(literal) => literal.as_str(),
+            Self::Literal(ast::Value::Enum(word)) => Some(word.as_str().into()),
+            Self::Literal(literal) => literal.as_str().map(Cow::from),
             Self::Json(json) => json.as_str(),
             Self::Unknown(_) => None,
         }
     }
 
-    fn items(self) -> Option<Vec<Self>> {
-        match self {
-            Self::Literal(ast::Value::List(items)) => {
-                Some(items.iter().map(|item| Self::Literal(item)).collect())
+    fn items(self) -> Option<Sequence<'a, Self>> {
+        Some(match self {
+            Self::Literal(literal) => {
+                Box::new(literal.as_list()?.iter().map(|item| Self::Literal(item)))
             }
-            Self::Json(Value::Array(items)) => Some(items.iter().map(Self::Json).collect()),
-            _ => None,
-        }
+            Self::Json(json) => Box::new(json.items()?.map(Self::Json)),
+            Self::Unknown(_) => return None,
+        })
+    }
+
+    fn members(self) -> Option<Sequence<'a, (Cow<'a, str>, Self)>> {
+        Some(match self {
+            Self::Literal(literal) => {
+                let entries = literal.as_object()?.iter();
+                Box::new(entries.map(|(key, value)| (key.as_str().into(), Self::Literal(value))))
+            }
+            Self::Json(json) => {
+                Box::new(json.members()?.map(|(key, value)| (key, Self::Json(value))))
+            }
+            Self::Unknown(_) => return None,
+        })
     }
 }

@@ -3,23 +3,28 @@
 //! The rules are Hasura's, which are looser than the specification's: unused variables and fragments are fine, a skipped
 //! field is not looked at, and a fragment on another type selects nothing.
 
+mod arguments;
 mod input;
+mod meter;
 mod uses;
 
 use std::collections::HashMap;
 
 use apollo_compiler::ast::{self, DirectiveList, OperationDefinition, Selection};
 use apollo_compiler::{Name, Node};
+pub use arguments::Arguments;
 use indexmap::IndexMap;
 use input::Inputs;
-pub use input::{Arguments, constant};
-use platmap_model::Error;
-use serde_json::{Map, Value};
+pub use input::constant;
+use meter::Meter;
+use platmap_capacity::Reservation;
+use platmap_model::{Error, InputValue};
 pub use uses::{Marked, Uses};
 
 use crate::document::{Document, is_introspection};
+use crate::request::Variables;
 use crate::schema::{
-    Composite, Definition, Form, Input, Key, Kind, Meaning, Member, Reference, Schema,
+    Action, Composite, Definition, Form, Input, Key, Kind, Meaning, Member, Reference, Schema,
 };
 
 pub struct Field<'a> {
@@ -42,10 +47,16 @@ pub fn bind<'a>(
     schema: Schema<'a>,
     document: &'a Document,
     operation: &'a OperationDefinition,
-    variables: &'a Map<String, Value>,
+    variables: &Variables<'a>,
+    memory: &'a Reservation,
     marks: bool,
 ) -> Result<(Vec<Field<'a>>, Option<Uses>), Error> {
-    let mut inputs = Inputs::new(schema, &operation.variables, Some(variables))?;
+    let mut inputs = Inputs::new(
+        schema,
+        &operation.variables,
+        Some(variables),
+        Meter::new(Some(memory)),
+    )?;
     let marks = marks && operation.operation_type.is_query();
     inputs.marked = marks.then(Vec::new);
     let mut binder = Binder {
@@ -70,7 +81,7 @@ pub fn outline<'a>(
     document: &'a Document,
     operation: &'a OperationDefinition,
 ) -> Result<Outline<'a>, Error> {
-    let inputs = Inputs::new(schema, &operation.variables, None)?;
+    let inputs = Inputs::new(schema, &operation.variables, None, Meter::new(None))?;
     let mut binder = Binder {
         schema,
         document,
@@ -214,6 +225,13 @@ impl<'a> Binder<'a> {
         if key.starts_with("__key_") {
             return Err(Error::invalid(format!("the alias \"{key}\" is reserved")));
         }
+        let longest = self.schema.options.max_alias_bytes;
+        if key.len() > longest && key != name {
+            return Err(Error::invalid(format!(
+                "an alias may have at most {longest} characters (see --max-alias-bytes)"
+            )));
+        }
+        self.inputs.meter.add_field(key)?;
         let mut field = Field::new(key, &Meaning::Introspection, written);
         self.fields += 1;
         field.number = self.fields;
@@ -269,7 +287,18 @@ impl<'a> Binder<'a> {
                 .written
                 .iter()
                 .map(|written| written.selection_set.as_slice());
+            let before = self.inputs.meter.charged();
             field.selection = self.selection(object, sets)?;
+            if let Meaning::Write(_, Action::UpdateMany) = field.meaning {
+                // Each update has its own copy of what is to be returned.
+                let updates = field.arguments.get("updates").and_then(InputValue::as_list);
+                let returns_rows = field
+                    .selection
+                    .iter()
+                    .any(|part| !part.selection.is_empty());
+                let copies = updates.filter(|_| returns_rows).map_or(0, <[_]>::len);
+                self.inputs.meter.repeat_since(before, copies)?;
+            }
         }
         Ok(field)
     }

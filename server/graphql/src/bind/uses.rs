@@ -4,8 +4,8 @@
 //! There its value is marked, so that the statement remembers where it went.
 
 use apollo_compiler::Name;
+use platmap_model::JsonText;
 use platmap_model::filter::{Operator, SpatialPredicate};
-use serde_json::Value;
 
 use crate::schema::{Input, Key};
 
@@ -24,9 +24,13 @@ pub struct Marked {
 
 impl Marked {
     /// Whether binding would hand this value on as it is, and find no fault with it.
-    pub fn takes(&self, value: &Value) -> bool {
-        let is_whole = |items: &Vec<Value>| !items.iter().any(Value::is_null);
-        !value.is_null() && (!self.is_list || value.as_array().is_some_and(is_whole))
+    pub fn takes(&self, value: JsonText<'_>) -> bool {
+        let is_whole_list = || {
+            value
+                .items()
+                .is_some_and(|mut items| !items.any(JsonText::is_null))
+        };
+        !value.is_null() && (!self.is_list || is_whole_list())
     }
 }
 

@@ -1,10 +1,9 @@
 //! Reads the `path` of a JSON field, such as `$.stops[0]['street name']`.
 
-use platmap_model::Error;
-use serde_json::Value;
+use platmap_model::{Error, InputValue};
 
 /// The keys and indexes, in order. The leading `$` and the dot before a first key may be left out.
-pub fn parse(json: &Value) -> Result<Vec<String>, Error> {
+pub fn parse(json: &InputValue) -> Result<Vec<String>, Error> {
     let path = json
         .as_str()
         .ok_or_else(|| Error::invalid("expected a JSON path as a string"))?;
@@ -72,14 +71,18 @@ mod tests {
             (r#"["\u00e9\n"]"#, &["é\n"]),
         ];
         for (path, steps) in paths {
-            assert_eq!(parse(&path.into()).unwrap(), steps, "{path}");
+            assert_eq!(
+                parse(&InputValue::String(path.into())).unwrap(),
+                steps,
+                "{path}"
+            );
         }
     }
 
     #[test]
     fn a_broken_path_is_refused() {
         for path in ["a..b", "a[", "a[x]", "['a]", "a b", "a.", r#"["\u0000"]"#] {
-            assert!(parse(&path.into()).is_err(), "{path}");
+            assert!(parse(&InputValue::String(path.into())).is_err(), "{path}");
         }
     }
 }

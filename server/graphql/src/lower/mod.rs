@@ -11,9 +11,9 @@ use std::sync::Arc;
 
 use platmap_model::catalog::Column;
 use platmap_model::filter::Dialect;
-use platmap_model::{BoolExp, Error, Table};
+use platmap_model::{BoolExp, Error, InputValue, Table};
 use platmap_query::Members;
-use serde_json::{Map, Value};
+use serde_json::Number;
 pub use stream::{Batch, Stream};
 pub use write::{Reply, Report};
 
@@ -24,12 +24,12 @@ use crate::schema::Schema;
 pub struct Lowering<'a>(pub Schema<'a>);
 
 impl Lowering<'_> {
-    fn filter(self, json: &Value, table: &Table) -> Result<BoolExp, Error> {
+    fn filter(self, json: &InputValue, table: &Table) -> Result<BoolExp, Error> {
         let dialect = Dialect::Request {
             role: self.0.session.role(),
             ignore_nulls: self.0.options.ignore_nulls,
         };
-        BoolExp::parse(json, table, self.0.catalog, dialect)
+        BoolExp::from_input(json, table, self.0.catalog, dialect)
     }
 }
 
@@ -48,17 +48,17 @@ fn members<T>(
 }
 
 /// The fields of an input object that are not null.
-fn entries(json: &Value) -> impl Iterator<Item = (&String, &Value)> {
-    let entries = json.as_object().into_iter().flat_map(Map::iter);
+fn entries(json: &InputValue) -> impl Iterator<Item = (&String, &InputValue)> {
+    let entries = json.as_object().into_iter().flatten();
     entries.filter(|(_, value)| !value.is_null())
 }
 
 /// Reads each item of a list, and puts a failure on its path.
 fn each<T>(
-    json: &Value,
-    mut read: impl FnMut(&Value) -> Result<T, Error>,
+    json: &InputValue,
+    mut read: impl FnMut(&InputValue) -> Result<T, Error>,
 ) -> Result<Vec<T>, Error> {
-    let items = json.as_array().into_iter().flatten().enumerate();
+    let items = json.as_list().into_iter().flatten().enumerate();
     items
         .map(|(index, item)| read(item).map_err(|error| error.at(index)))
         .collect()
@@ -68,15 +68,16 @@ fn column<'t>(table: &'t Table, name: &str) -> Result<&'t Arc<Column>, Error> {
     table.column(name).ok_or_else(|| table.no_such_field(name))
 }
 
-fn columns(table: &Table, names: &Value) -> Result<Vec<Arc<Column>>, Error> {
+fn columns(table: &Table, names: &InputValue) -> Result<Vec<Arc<Column>>, Error> {
     each(names, |name| {
         column(table, name.as_str().unwrap_or_default()).cloned()
     })
 }
 
 /// Counts come as strings too, since GraphQL's own integers end at 2³¹.
-fn count(json: &Value) -> Result<u64, Error> {
-    let count = json.as_u64().or_else(|| json.as_str()?.parse().ok());
+fn count(json: &InputValue) -> Result<u64, Error> {
+    let count = json.as_number().and_then(Number::as_u64);
+    let count = count.or_else(|| json.as_str()?.parse().ok());
     count.ok_or_else(|| {
         Error::invalid(format!(
             "expected a whole number that is not negative, found {json}"

@@ -2,24 +2,23 @@
 
 use platmap_model::catalog::{Field, Returns};
 use platmap_model::filter::{Aggregate, AggregateFunction, Call, Related, Source};
-use platmap_model::{BoolExp, Error, Expr, Literal, Table};
+use platmap_model::{BoolExp, Error, Expr, InputValue, Literal, Table};
 use platmap_query::Order;
-use serde_json::Value;
 
 use super::{Lowering, column, each, entries};
 
 impl Lowering<'_> {
-    pub(super) fn order(self, json: &Value, table: &Table) -> Result<Vec<Order>, Error> {
+    pub(super) fn order(self, json: &InputValue, table: &Table) -> Result<Vec<Order>, Error> {
         Ok(each(json, |keys| self.keys(keys, table))?.concat())
     }
 
-    fn keys(self, json: &Value, table: &Table) -> Result<Vec<Order>, Error> {
+    fn keys(self, json: &InputValue, table: &Table) -> Result<Vec<Order>, Error> {
         let keys = entries(json)
             .map(|(key, how)| self.key(key, how, table).map_err(|error| error.under(key)));
         Ok(keys.collect::<Result<Vec<_>, _>>()?.concat())
     }
 
-    fn key(self, key: &str, how: &Value, table: &Table) -> Result<Vec<Order>, Error> {
+    fn key(self, key: &str, how: &InputValue, table: &Table) -> Result<Vec<Order>, Error> {
         let named = |suffix| table.fields.get(key.strip_suffix(suffix)?);
         if let Some(field) = table.fields.get(key) {
             let related = match reach(field) {
@@ -38,7 +37,7 @@ impl Lowering<'_> {
             named("_aggregate").map(reach),
         ) {
             (Some(Reach::Value(value)), _) => {
-                let origin = Literal::from_json(&how["from"], &value.data_type());
+                let origin = Literal::from_input(&how["from"], &value.data_type());
                 Ok(vec![Order {
                     distance_from: Some(origin.map_err(|error| error.under("from"))?),
                     ..sorted(value, &how["order"])
@@ -77,7 +76,10 @@ fn reach(field: &Field) -> Reach {
 }
 
 /// Each aggregate that `json` names, with its direction.
-fn totals<'j>(json: &'j Value, table: &Table) -> Result<Vec<(Aggregate, &'j Value)>, Error> {
+fn totals<'j>(
+    json: &'j InputValue,
+    table: &Table,
+) -> Result<Vec<(Aggregate, &'j InputValue)>, Error> {
     let mut totals = Vec::new();
     for (name, how) in entries(json) {
         let Some(function) = AggregateFunction::OF_COLUMNS
@@ -98,7 +100,7 @@ fn totals<'j>(json: &'j Value, table: &Table) -> Result<Vec<(Aggregate, &'j Valu
 }
 
 /// Nulls count as the greatest values unless the direction places them.
-fn sorted(value: Expr, direction: &Value) -> Order {
+fn sorted(value: Expr, direction: &InputValue) -> Order {
     let direction = direction.as_str().unwrap_or("asc");
     Order {
         descending: direction.starts_with("desc"),

@@ -1,9 +1,8 @@
 //! Lowers the fields that read rows.
 
 use platmap_model::filter::{Aggregate, AggregateFunction, Comparison, Operand, Operator, Source};
-use platmap_model::{BoolExp, Error, Expr, Literal, Table};
+use platmap_model::{BoolExp, Error, Expr, InputObject, InputValue, Literal, Table};
 use platmap_query::{Members, Output, Rows, Select, Shape, Summary, Total};
-use serde_json::{Map, Value};
 
 use super::value::call;
 use super::{Lowering, column, columns, count, members, misplaced};
@@ -122,7 +121,7 @@ impl Lowering<'_> {
 fn native_arguments(field: &Field<'_>, table: &Table) -> Result<Vec<Literal>, Error> {
     let arguments = field.arguments.read("args", |given| {
         let each = table.arguments().iter().map(|argument| {
-            Literal::from_json(&given[&argument.name], &argument.data_type)
+            Literal::from_input(&given[&argument.name], &argument.data_type)
                 .map_err(|error| error.under(&argument.name))
         });
         each.collect()
@@ -131,10 +130,10 @@ fn native_arguments(field: &Field<'_>, table: &Table) -> Result<Vec<Literal>, Er
 }
 
 /// The row whose columns have these values.
-pub(super) fn by_key(table: &Table, key: &Map<String, Value>) -> Result<BoolExp, Error> {
-    let equal = |(name, value): (&String, &Value)| {
+pub(super) fn by_key(table: &Table, key: &InputObject) -> Result<BoolExp, Error> {
+    let equal = |(name, value): (&String, &InputValue)| {
         let column = column(table, name)?;
-        let value = Literal::from_json(value, &column.data_type)
+        let value = Literal::from_input(value, &column.data_type)
             .map_err(|error| error.under(name).under("args"))?;
         let comparison = Comparison::Operator(Operator::Eq, Operand::Literal(value));
         Ok(BoolExp::Compare(Expr::column(column), comparison))

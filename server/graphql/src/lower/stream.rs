@@ -1,10 +1,9 @@
 //! Lowers a `_stream` subscription: the same query again and again, each time after the last row seen.
 
 use platmap_model::filter::{Comparison, Operand, Operation, Operator};
-use platmap_model::{BoolExp, DataType, Error, Expr, Literal};
+use platmap_model::{BoolExp, DataType, Error, Expr, InputValue, Literal};
 use platmap_query::{Members, Order, Output, Rows, Select, Shape, Summary};
 use serde::Deserialize;
-use serde_json::Value;
 use serde_json::value::RawValue;
 
 use super::{Lowering, column, count};
@@ -37,7 +36,7 @@ impl Lowering<'_> {
         let table = self.0.catalog.table(origin.table());
         let refusal = || Error::invalid("a stream needs one cursor, on one column");
         let cursor = field.arguments.read("cursor", |cursors| {
-            let [cursor] = cursors.as_array().map_or([].as_slice(), Vec::as_slice) else {
+            let [cursor] = cursors.as_list().unwrap_or_default() else {
                 return Err(refusal());
             };
             let values = cursor["initial_value"]
@@ -48,16 +47,16 @@ impl Lowering<'_> {
                 .ok_or_else(refusal)?;
             let column = column(table, name)?;
             let order = Order {
-                descending: cursor["ordering"] == "desc",
-                nulls_first: cursor["ordering"] == "desc",
+                descending: cursor["ordering"].as_str() == Some("desc"),
+                nulls_first: cursor["ordering"].as_str() == Some("desc"),
                 ..Order::ascending(Expr::column(column))
             };
-            Ok((order, Literal::from_json(value, &column.data_type)?))
+            Ok((order, Literal::from_input(value, &column.data_type)?))
         })?;
         let (order, start) = cursor.ok_or_else(refusal)?;
         let size = field
             .arguments
-            .read("batch_size", |size: &Value| match count(size)? {
+            .read("batch_size", |size: &InputValue| match count(size)? {
                 0 => Err(Error::invalid("a batch must hold at least one row")),
                 size => Ok(size),
             })?;

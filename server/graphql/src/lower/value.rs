@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use platmap_model::catalog::{self, Function};
 use platmap_model::filter::{Aggregate, AggregateFunction, Call, Operation};
-use platmap_model::{DataType, Error, Expr, Literal, TableId, TypeKind};
+use platmap_model::{DataType, Error, Expr, InputValue, Literal, TableId, TypeKind};
 use platmap_query::Total;
-use serde_json::Value;
+use serde_json::Number;
 
 use super::{Lowering, json_path, misplaced};
 use crate::bind::Field;
@@ -70,7 +70,10 @@ fn subject(field: &Field<'_>, of: &catalog::Field) -> Result<Expr, Error> {
 pub(super) fn call(function: &Arc<Function>, field: &Field<'_>) -> Result<Call, Error> {
     let arguments = field.arguments.read("args", |given| {
         let given = function.inputs().filter_map(|(position, argument)| {
-            let value = Literal::from_json(given.get(position.to_string())?, &argument.data_type);
+            let value = Literal::from_input(
+                given.as_object()?.get(&position.to_string())?,
+                &argument.data_type,
+            );
             let value =
                 value.map_err(|error| error.under(argument.name.as_deref().unwrap_or("arg")));
             Some(value.map(|value| (position, value)))
@@ -97,11 +100,14 @@ fn spatial(field: &Field<'_>, data_type: &DataType) -> Result<Vec<Operation>, Er
     let arguments = &field.arguments;
     let srid = arguments.read("srid", |json| whole(json, 1..=998_999))?;
     let tolerance = arguments.read("simplify", |json| {
-        let tolerance = json.as_f64().filter(|tolerance| *tolerance >= 0.0);
+        let tolerance = json
+            .as_number()
+            .and_then(Number::as_f64)
+            .filter(|tolerance| *tolerance >= 0.0);
         tolerance.ok_or_else(|| Error::invalid("expected a number that is not negative"))
     })?;
     let decimals = arguments.read("precision", |json| whole(json, 0..=15))?;
-    let origin = arguments.read("distance_to", |json| Literal::from_json(json, data_type))?;
+    let origin = arguments.read("distance_to", |json| Literal::from_input(json, data_type))?;
     let measure = arguments
         .get("measure")
         .map(|measure| match measure.as_str() {
@@ -129,11 +135,13 @@ fn spatial(field: &Field<'_>, data_type: &DataType) -> Result<Vec<Operation>, Er
     Ok(operations)
 }
 
-fn whole<T>(json: &Value, range: std::ops::RangeInclusive<T>) -> Result<T, Error>
+fn whole<T>(json: &InputValue, range: std::ops::RangeInclusive<T>) -> Result<T, Error>
 where
     T: TryFrom<i64> + PartialOrd + std::fmt::Display,
 {
-    let number = json.as_i64().and_then(|number| T::try_from(number).ok());
+    let number = json
+        .as_number()
+        .and_then(|number| T::try_from(number.as_i64()?).ok());
     number
         .filter(|number| range.contains(number))
         .ok_or_else(|| {

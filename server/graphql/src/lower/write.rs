@@ -2,11 +2,10 @@
 
 use platmap_model::catalog::{self, Cardinality};
 use platmap_model::filter::Operand;
-use platmap_model::{BoolExp, DataType, Error, Literal, Table, TableId};
+use platmap_model::{BoolExp, DataType, Error, InputObject, InputValue, Literal, Table, TableId};
 use platmap_query::{
     Assignment, Change, Edit, Insert, Members, NewRow, OnConflict, Shape, Update, Write,
 };
-use serde_json::{Map, Value};
 
 use super::read::by_key;
 use super::{Lowering, column, columns, each, entries, members, misplaced};
@@ -67,7 +66,7 @@ impl Lowering<'_> {
         action: Action,
     ) -> Result<Vec<Change>, Error> {
         let arguments = field.arguments.all();
-        let update = |arguments: &Map<String, Value>, filter| {
+        let update = |arguments: &InputObject, filter| {
             let assignments = assignments(arguments, table)?;
             Ok(Change::Update(Update {
                 filter,
@@ -105,7 +104,7 @@ impl Lowering<'_> {
     fn targets(
         self,
         field: &Field<'_>,
-        arguments: &Map<String, Value>,
+        arguments: &InputObject,
         table: &Table,
     ) -> Result<BoolExp, Error> {
         let filter = self
@@ -123,7 +122,7 @@ impl Lowering<'_> {
     /// `given[key]` holds the rows.
     fn insert(
         self,
-        given: &Map<String, Value>,
+        given: &InputObject,
         key: &str,
         cardinality: Cardinality,
         table: &Table,
@@ -144,12 +143,12 @@ impl Lowering<'_> {
         })
     }
 
-    fn new_row(self, json: &Value, table: &Table) -> Result<NewRow, Error> {
+    fn new_row(self, json: &InputValue, table: &Table) -> Result<NewRow, Error> {
         let mut row = NewRow::default();
         for (name, value) in object(json)? {
             match table.fields.get(name) {
                 Some(catalog::Field::Column(column)) => {
-                    let value = Literal::from_json(value, &column.data_type)
+                    let value = Literal::from_input(value, &column.data_type)
                         .map_err(|error| error.under(name))?;
                     row.values.push((column.clone(), value));
                 }
@@ -170,7 +169,7 @@ impl Lowering<'_> {
         Ok(row)
     }
 
-    fn on_conflict(self, json: &Value, table: &Table) -> Result<OnConflict, Error> {
+    fn on_conflict(self, json: &InputValue, table: &Table) -> Result<OnConflict, Error> {
         let mut columns = columns(table, &json["update_columns"])?;
         columns.sort_by(|first, second| first.name.cmp(&second.name));
         columns.dedup();
@@ -178,7 +177,7 @@ impl Lowering<'_> {
             key: json["constraint"].as_str().unwrap_or_default().to_owned(),
             columns,
             filter: match &json["where"] {
-                Value::Null => BoolExp::TRUE,
+                InputValue::Null => BoolExp::TRUE,
                 filter => self
                     .filter(filter, table)
                     .map_err(|error| error.under("where"))?,
@@ -188,7 +187,7 @@ impl Lowering<'_> {
 }
 
 /// Only `_set` can write a null. Any other edit with one would wipe the stored value, so it is left out.
-fn assignments(arguments: &Map<String, Value>, table: &Table) -> Result<Vec<Assignment>, Error> {
+fn assignments(arguments: &InputObject, table: &Table) -> Result<Vec<Assignment>, Error> {
     let mut assignments = Vec::new();
     for edit in EDITS {
         let Some(given) = arguments.get(edit_name(edit)) else {
@@ -201,10 +200,12 @@ fn assignments(arguments: &Map<String, Value>, table: &Table) -> Result<Vec<Assi
         for (name, operand) in operands {
             let column = column(table, name)?;
             let operand = match edit {
-                Edit::DeleteKey => Literal::from_json(operand, &DataType::built_in("text")),
-                Edit::DeleteElement => Literal::from_json(operand, &DataType::built_in("int4")),
-                Edit::DeleteAtPath => Literal::list_from_json(operand, &DataType::built_in("text")),
-                _ => Literal::from_json(operand, &column.data_type),
+                Edit::DeleteKey => Literal::from_input(operand, &DataType::built_in("text")),
+                Edit::DeleteElement => Literal::from_input(operand, &DataType::built_in("int4")),
+                Edit::DeleteAtPath => {
+                    Literal::list_from_input(operand, &DataType::built_in("text"))
+                }
+                _ => Literal::from_input(operand, &column.data_type),
             };
             assignments.push(Assignment {
                 column: column.clone(),
@@ -218,7 +219,7 @@ fn assignments(arguments: &Map<String, Value>, table: &Table) -> Result<Vec<Assi
     Ok(assignments)
 }
 
-fn object(json: &Value) -> Result<&Map<String, Value>, Error> {
+fn object(json: &InputValue) -> Result<&InputObject, Error> {
     json.as_object()
         .ok_or_else(|| Error::invalid("expected an object"))
 }

@@ -1,19 +1,22 @@
 //! `/api/rest/…`: runs a saved operation, with variables from the path, the query string and the body.
 
+use std::borrow::Cow;
+
 use apollo_compiler::ast::Type;
 use axum::extract::State;
 use axum::http::header::{ALLOW, CONTENT_TYPE};
 use axum::http::{HeaderValue, Method, Uri};
 use axum::response::Response;
+use indexmap::IndexMap;
 use percent_encoding::percent_decode_str;
-use platmap_model::{Code, Error};
-use serde_json::{Map, Number, Value};
+use platmap_capacity::RequestBody;
+use platmap_model::{Code, Error, JsonString, JsonText};
+use serde_json::{Number, Value};
 
 use super::endpoint::{Endpoint, Endpoints};
-use crate::answer::Answer;
 use crate::caller::Caller;
 use crate::effort::{HEAVY_BYTES, compute};
-use crate::http::{refuse, respond};
+use crate::http::{Work, refuse};
 use crate::{Graphql, Request};
 
 /// The answer is the operation's `data`. An error has its own status.
@@ -40,24 +43,26 @@ pub async fn rest(
     else {
         return no_endpoint(&fitting, &caller);
     };
-    let answer = async {
-        let body = graphql.read(body).await?;
-        let heavy = body.len() > HEAVY_BYTES;
+    let work = async {
+        let RequestBody { bytes, memory, .. } = graphql.read(body).await?;
+        let size = bytes.len();
+        // The variables are put together from the body, and then copied into the request.
+        memory.charge(4 * size)?;
+        let variables = compute(size > HEAVY_BYTES, || {
+            variables(endpoint, &path, &uri, &caller, &bytes)
+        })?;
+        memory.refund(3 * size);
         let request = Request {
             query: endpoint.query.clone(),
             operation_name: None,
-            variables: Some(compute(heavy, || {
-                variables(endpoint, &path, &uri, &caller, &body)
-            })?),
+            variables: Some(variables),
         };
-        let mut answer = Answer::default();
-        graphql.run(&caller, &request, heavy, &mut answer).await?;
-        Ok(answer)
+        Ok(Work::Saved(request, memory))
     };
-    answer.await.map_or_else(
-        |error| refuse(&error, &caller),
-        |answer| respond(200, answer),
-    )
+    match work.await {
+        Ok(work) => graphql.respond(caller, work, refuse).await,
+        Err(error) => refuse(&error, &caller),
+    }
 }
 
 fn no_endpoint(other_methods: &[&Endpoint], caller: &Caller) -> Response {
@@ -93,7 +98,7 @@ fn variables(
     uri: &Uri,
     caller: &Caller,
     body: &[u8],
-) -> Result<Map<String, Value>, Error> {
+) -> Result<JsonString, Error> {
     let declared = |name: &str| {
         endpoint
             .operation
@@ -115,20 +120,9 @@ fn variables(
     let is_form = content_type
         .is_some_and(|kind| kind.starts_with(b"application/x-www-form-urlencoded"))
         && !body.starts_with(b"{");
-    let (form, mut variables) = match body {
-        _ if is_form || body.is_empty() => (body, Map::new()),
-        json => {
-            let read = serde_json::from_slice(json);
-            (
-                &[][..],
-                read.map_err(|cause| {
-                    Error::new(
-                        Code::InvalidJson,
-                        format!("the body is not a JSON object: {cause}"),
-                    )
-                })?,
-            )
-        }
+    let (form, object) = match body {
+        _ if is_form || body.is_empty() => (body, None),
+        json => (&[][..], Some(object(json)?)),
     };
     let unknown = |name: &str| {
         Error::new(
@@ -136,8 +130,11 @@ fn variables(
             format!("the endpoint has no variable \"{name}\""),
         )
     };
-    if let Some(name) = variables.keys().find(|name| declared(name).is_none()) {
-        return Err(unknown(name));
+    // Each value is JSON text.
+    let mut variables = IndexMap::<&str, Cow<'_, str>>::new();
+    for (name, value) in object.and_then(JsonText::members).into_iter().flatten() {
+        let variable = declared(&name).ok_or_else(|| unknown(&name))?;
+        variables.insert(&variable.name, value.text().into());
     }
     for (name, text) in from_path
         .chain(from_query)
@@ -150,29 +147,50 @@ fn variables(
                 format!("the variable \"{name}\" must be of type {}", variable.ty),
             )
         })?;
-        if variables.insert(name.to_string(), value).is_some() {
+        if variables.insert(&variable.name, value.into()).is_some() {
             return Err(Error::new(
                 Code::BadRequest,
                 format!("the variable \"{name}\" is given twice"),
             ));
         }
     }
-    Ok(variables)
+    // A GraphQL name needs no escapes.
+    let members = variables
+        .iter()
+        .map(|(name, value)| format!("\"{name}\":{value}"));
+    let text = format!("{{{}}}", members.collect::<Vec<_>>().join(","));
+    self::object(text.as_bytes()).map(JsonString::from)
 }
 
-/// A variable's value from the text of a URL or a form.
-fn read(text: &str, of: &Type) -> Option<Value> {
-    let json = || serde_json::from_str(text).ok();
+fn object(text: &[u8]) -> Result<JsonText<'_>, Error> {
+    let cause = match JsonText::parse(text) {
+        Ok(json) if json.is_object() => return Ok(json),
+        Ok(json) => format!("it is {}", json.describe()),
+        Err(cause) => cause.to_string(),
+    };
+    let message = format!("the body is not a JSON object: {cause}");
+    Err(Error::new(Code::InvalidJson, message))
+}
+
+/// A variable's value as JSON, from the text of a URL or a form.
+fn read(text: &str, of: &Type) -> Option<String> {
+    let json = || JsonText::parse(text.as_bytes()).ok();
+    let string = || Some(Value::from(text).to_string());
+    let json_or_string = || json().map(|json| json.text().to_owned()).or_else(string);
     match of.inner_named_type().as_str() {
-        _ if of.is_list() => json().filter(Value::is_array),
-        "String" | "ID" | "uuid" | "citext" | "bpchar" => Some(text.into()),
-        "Boolean" if text.is_empty() => Some(true.into()),
-        "Boolean" => text.parse::<bool>().ok().map(Value::from),
-        "Int" => text.parse::<i64>().ok().map(Value::from),
-        "Float" | "Double" | "Number" | "float8" => text.parse::<Number>().ok().map(Value::from),
-        "json" | "jsonb" => json().or_else(|| Some(text.into())),
+        _ if of.is_list() => json()
+            .filter(|json| json.is_list())
+            .map(|json| json.text().to_owned()),
+        "String" | "ID" | "uuid" | "citext" | "bpchar" => string(),
+        "Boolean" if text.is_empty() => Some("true".to_owned()),
+        "Boolean" => text.parse::<bool>().ok().map(|flag| flag.to_string()),
+        "Int" => text.parse::<i64>().ok().map(|whole| whole.to_string()),
+        "Float" | "Double" | "Number" | "float8" => {
+            text.parse::<Number>().ok().map(|number| number.to_string())
+        }
+        "json" | "jsonb" => json_or_string(),
         // Any column's type can be given as a string, which also keeps every digit of a number.
-        _ if text.starts_with('{') => json().or_else(|| Some(text.into())),
-        _ => Some(text.into()),
+        _ if text.starts_with('{') => json_or_string(),
+        _ => string(),
     }
 }

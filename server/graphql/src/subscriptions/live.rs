@@ -1,42 +1,52 @@
-//! Keeps the results of statements current. Subscriptions with equal statements share one, whoever they are for.
+//! Keeps the results of statements current. Subscriptions with equal statements share one, and the bytes of its
+//! result, whichever of a role's users they are for.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
+use bytes::Bytes;
+use platmap_capacity::{Claim, FairSemaphore, Permit, QueueFull};
 use platmap_feed::Watch;
 use platmap_model::metadata::TimeLimit;
-use platmap_model::{Code, Error};
-use platmap_query::{Database, Snapshot, Statement};
-use tokio::sync::{Semaphore, watch};
+use platmap_model::{Code, Error, RoleName};
+use platmap_query::{Database, Json, Snapshot, Statement};
+use platmap_telemetry::{CallerId, Context};
+use tokio::sync::watch;
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::{Deadline, Graphql};
 
-/// How many run at once, so that a change which wakes thousands leaves connections for everyone else.
-const AT_ONCE: usize = 8;
-
 /// The least rest between two runs of a statement, in which further changes gather.
 const REST: Duration = Duration::from_millis(25);
 
-/// A statement, and how long one run of it may take.
-type Identity = (Statement, Option<TimeLimit>);
+/// A statement, the role whose share it runs in, and how long one run of it may take.
+type Identity = (Statement, RoleName, Option<TimeLimit>);
 
-type Latest = Option<Result<Arc<str>, Error>>;
+type Latest = Option<Result<Bytes, Error>>;
 
 /// Those of one snapshot.
+#[derive(Default)]
 pub struct LiveQueries {
     running: Mutex<HashMap<Identity, Weak<Running>>>,
-    turns: Arc<Semaphore>,
 }
 
 /// Stops when its last watcher leaves.
 struct Running {
     identity: Identity,
     latest: watch::Receiver<Latest>,
+    payer: watch::Sender<Payer>,
     task: AbortHandle,
     among: Arc<LiveQueries>,
+}
+
+/// Whose share of the slots and of the pool a statement runs in.
+#[derive(Clone, Copy, PartialEq)]
+struct Payer {
+    caller: CallerId,
+    /// Many people may be one caller behind one address, so each socket has a share within the caller's.
+    socket: u64,
 }
 
 /// One watcher's view. A slow one skips to the latest result.
@@ -50,41 +60,53 @@ impl LiveQueries {
         graphql: &Graphql,
         snapshot: &Snapshot,
         statement: &Statement,
+        role: &RoleName,
         time_limit: Option<TimeLimit>,
+        socket: u64,
     ) -> Result<Results, Error> {
         let database = snapshot.database(statement.source())?;
         let tables = statement.tables().iter().copied();
         let changes = (!statement.is_unpredictable())
             .then(|| graphql.0.feed.watch(snapshot, statement.source(), tables));
         let changes = changes.transpose()?;
-        let all = snapshot.derived(|_| Self {
-            running: Mutex::default(),
-            turns: Arc::new(Semaphore::new(AT_ONCE)),
-        });
-        let identity = (statement.clone(), time_limit);
+        let all = snapshot.derived(|_| Self::default());
+        let identity = (statement.clone(), role.clone(), time_limit);
+        let caller = Context::current_caller().unwrap_or_else(|| CallerId::new(role, socket));
+        let payer = Payer { caller, socket };
         let mut running = all.running.lock().unwrap_or_else(PoisonError::into_inner);
         let shared = running
             .get(&identity)
             .and_then(Weak::upgrade)
             .unwrap_or_else(|| {
                 let (sender, latest) = watch::channel(None);
+                let payer = watch::Sender::new(payer);
                 let refresh = Refresh {
                     database: database.clone(),
                     statement: statement.clone(),
                     changes,
                     time_limit,
-                    turns: all.turns.clone(),
+                    slots: graphql.0.subscription_slots.clone(),
+                    payer: payer.subscribe(),
                     interval: graphql.0.options.refetch_interval,
                 };
                 let fresh = Arc::new(Running {
                     identity: identity.clone(),
                     latest,
+                    payer,
                     task: tokio::spawn(refresh.run(sender)).abort_handle(),
                     among: all.clone(),
                 });
                 running.insert(identity, Arc::downgrade(&fresh));
                 fresh
             });
+        drop(running);
+        // Once it is shared it is a caller of its own, or its first watcher's other subscriptions could hold it up.
+        if *shared.payer.borrow() != payer {
+            let caller = CallerId::new(role, Arc::as_ptr(&shared));
+            shared
+                .payer
+                .send_if_modified(|payer| std::mem::replace(&mut payer.caller, caller) != caller);
+        }
         Ok(Results {
             latest: shared.latest.clone(),
             _running: shared,
@@ -112,7 +134,7 @@ impl Drop for Running {
 
 impl Results {
     /// The first result that this watcher has not seen.
-    pub async fn next(&mut self) -> Result<Arc<str>, Error> {
+    pub async fn next(&mut self) -> Result<Bytes, Error> {
         let stopped = || Error::new(Code::Unexpected, "the subscription stopped");
         self.latest.changed().await.map_err(|_| stopped())?;
         self.latest
@@ -127,25 +149,48 @@ struct Refresh {
     statement: Statement,
     /// `None` where the result can change while its tables do not.
     changes: Option<Watch>,
-    turns: Arc<Semaphore>,
+    slots: FairSemaphore,
+    payer: watch::Receiver<Payer>,
     time_limit: Option<TimeLimit>,
     interval: Duration,
 }
 
 impl Refresh {
-    async fn run(self, latest: watch::Sender<Latest>) {
+    /// Gives the context to run in as well. If the payer changes meanwhile, it queues anew as that one.
+    async fn wait_for_slot(&mut self) -> (Context, Result<Permit, QueueFull>) {
+        loop {
+            let Payer { caller, socket } = *self.payer.borrow_and_update();
+            let context = Context::default().on_behalf_of(caller);
+            let claim = context
+                .clone()
+                .during(Claim::current)
+                .about([(caller, socket)]);
+            tokio::select! {
+                slot = self.slots.acquire(claim, 1) => return (context, slot),
+                Ok(()) = self.payer.changed() => {}
+            }
+        }
+    }
+
+    async fn run(mut self, latest: watch::Sender<Latest>) {
         let mut commits = self.database.commits();
         loop {
             let seen = match &self.changes {
-                Some(changes) => changes.position().await.map(|position| (changes, position)),
+                Some(changes) => changes.position().await,
                 None => None,
             };
-            let turn = self.turns.acquire().await;
+            let (context, slot) = self.wait_for_slot().await;
             let started = Instant::now();
             commits.mark_unchanged();
             let deadline = self.time_limit.map(Deadline::after);
-            let result = Deadline::enforce(deadline, self.database.select(&self.statement)).await;
-            drop(turn);
+            let read = async {
+                self.database
+                    .select(&self.statement)
+                    .await
+                    .and_then(Json::into_lasting_bytes)
+            };
+            let result = context.around(Deadline::enforce(deadline, read)).await;
+            drop(slot);
             match result {
                 // A subscription outlasts a database that is away for a while.
                 Err(error) if matches!(error.code, Code::Unavailable | Code::Conflict) => {
@@ -154,16 +199,15 @@ impl Refresh {
                 }
                 Err(error) => return drop(latest.send_replace(Some(Err(error)))),
                 Ok(json) => latest.send_if_modified(|latest| {
-                    let json = String::from_utf8_lossy(json.as_bytes());
-                    let changed = !matches!(latest, Some(Ok(known)) if **known == *json);
+                    let changed = !matches!(latest, Some(Ok(known)) if *known == json);
                     if changed {
-                        *latest = Some(Ok(json.into()));
+                        *latest = Some(Ok(json));
                     }
                     changed
                 }),
             };
             sleep(REST.max(started.elapsed())).await;
-            match seen {
+            match self.changes.as_ref().zip(seen) {
                 Some((changes, position)) => changes.changed(position).await,
                 // Writes through this server are known even where others' are not.
                 None => drop(timeout(self.interval, commits.changed()).await),

@@ -1,5 +1,6 @@
 //! Operations over a WebSocket, in both protocols that GraphQL clients speak.
 
+mod frames;
 mod live;
 mod operation;
 mod protocol;
@@ -9,9 +10,10 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use axum::extract::ws::rejection::WebSocketUpgradeRejection;
-use axum::extract::{ConnectInfo, State, WebSocketUpgrade};
-use axum::http::{HeaderMap, StatusCode};
+use axum::body::Body;
+use axum::extract::{ConnectInfo, Request, State};
+use axum::http::header::SEC_WEBSOCKET_PROTOCOL;
+use axum::http::{HeaderMap, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use futures_util::future::BoxFuture;
 use platmap_model::metadata::TimeLimit;
@@ -20,6 +22,7 @@ use platmap_telemetry::Context;
 use platmap_telemetry::metrics::{Counted, METRICS};
 use protocol::Protocol;
 use serde_json::json;
+use tungstenite::handshake::server::create_response_with_body;
 
 use crate::answer::errors;
 use crate::{Caller, Graphql};
@@ -46,10 +49,9 @@ pub struct Admission {
 pub async fn upgrade(
     State((graphql, gate)): State<(Graphql, Arc<dyn Gate>)>,
     ConnectInfo(peer): ConnectInfo<SocketAddr>,
-    headers: HeaderMap,
-    upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
+    mut request: Request,
 ) -> Response {
-    let Ok(upgrade) = upgrade else {
+    let Ok(mut response) = create_response_with_body(&request, Body::empty) else {
         let message =
             "send an operation by POST, or open a WebSocket; /graphiql is a page to try them on";
         let errors = errors(&Error::new(Code::MethodNotAllowed, message), None);
@@ -59,18 +61,20 @@ pub async fn upgrade(
         )
             .into_response();
     };
-    let limit = graphql.0.options.max_body_bytes;
-    let upgrade = upgrade
-        .protocols(Protocol::NAMES)
-        .max_message_size(limit)
-        .max_frame_size(limit);
-    let context = Context::current().untraced();
-    // Messages from clients are small, and the default buffer would cost each socket 128 KiB.
-    upgrade
-        .read_buffer_size(4096)
-        .on_upgrade(move |socket| async move {
+    let protocol = Protocol::offered(request.headers());
+    if let Some(protocol) = protocol {
+        let name = HeaderValue::from_static(protocol.name());
+        response.headers_mut().insert(SEC_WEBSOCKET_PROTOCOL, name);
+    }
+    // A client that names none speaks the older one.
+    let protocol = protocol.unwrap_or(Protocol::Legacy);
+    let upgraded = hyper::upgrade::on(&mut request);
+    let headers = request.into_parts().0.headers;
+    tokio::spawn(Context::current().untraced().around(async move {
+        if let Ok(connection) = upgraded.await {
             let _open = Counted::among(&METRICS.sockets);
-            let serving = socket::serve(socket, graphql, &*gate, peer, headers);
-            context.around(serving).await;
-        })
+            socket::serve(connection, protocol, graphql, &*gate, peer, headers).await;
+        }
+    }));
+    response
 }

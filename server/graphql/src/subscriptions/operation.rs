@@ -5,6 +5,8 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use bytes::Bytes;
+use platmap_capacity::Reservation;
 use platmap_model::metadata::{RootField, TimeLimit};
 use platmap_model::{Code, Error, Literal};
 use platmap_query::{Authorizer, Snapshot, Statement};
@@ -12,11 +14,14 @@ use platmap_telemetry::metrics::{Counted, METRICS};
 use tokio::sync::mpsc;
 use tokio::time::sleep;
 
-use super::live::LiveQueries;
+use super::live::{LiveQueries, Results};
+use super::protocol::Response;
 use crate::answer::Answer;
+use crate::effort::{HEAVY_BYTES, compute};
 use crate::lower::{Batch, Stream};
 use crate::observe::Observed;
 use crate::plan::{Plan, Step};
+use crate::planning::Planning;
 use crate::schema::Schemas;
 use crate::{Caller, Deadline, Graphql, Request};
 
@@ -24,8 +29,7 @@ use crate::{Caller, Deadline, Graphql, Request};
 const FIRST_PAUSE: Duration = Duration::from_millis(25);
 
 pub enum Event {
-    /// A response, as JSON.
-    Next(String),
+    Next(Response),
     Failed(Error),
     Complete,
 }
@@ -35,6 +39,10 @@ pub struct Operation {
     pub caller: Arc<Caller>,
     pub default_time_limit: Option<TimeLimit>,
     pub request: Request,
+    /// The request is charged to it already.
+    pub memory: Reservation,
+    /// The number of its socket.
+    pub socket: u64,
     pub id: String,
     pub number: u64,
     pub events: mpsc::Sender<(String, u64, Event)>,
@@ -43,7 +51,7 @@ pub struct Operation {
 /// What the client has been sent, which outlasts a change of metadata.
 #[derive(Default)]
 struct Progress {
-    response: Option<String>,
+    response: Option<Response>,
     cursor: Option<Literal>,
     pause: Duration,
 }
@@ -89,11 +97,29 @@ impl Operation {
             &self.caller.session,
             Observed::root_span(),
         ));
+        let without_plan = self.memory.charged();
         loop {
+            self.memory.refund(self.memory.charged() - without_plan);
             let snapshot = snapshots.borrow_and_update().clone();
             let schemas = snapshot.derived(Schemas::new);
-            let plan =
-                (self.graphql).plan(&snapshot, &schemas, &self.caller.session, &self.request);
+            let planning = Planning {
+                graphql: &self.graphql,
+                snapshot: &snapshot,
+                schemas: &schemas,
+                session: &self.caller.session,
+                request: &self.request,
+                memory: &self.memory,
+            };
+            let plan = Box::pin(planning.plan(None)).await;
+            // A subscription that is running outlasts a shortage of memory, as it does a database that is away.
+            if first.is_none()
+                && plan
+                    .as_ref()
+                    .is_err_and(|error| error.code == Code::Unavailable)
+            {
+                sleep(self.graphql.0.options.refetch_interval).await;
+                continue;
+            }
             if let Some(mut observed) = first.take() {
                 observed.kind = plan.as_ref().ok().map(|plan| plan.operation);
                 match plan {
@@ -104,13 +130,14 @@ impl Operation {
                 }
             }
             let plan = plan?;
+            self.memory.trim();
             is_subscription.store(true, Relaxed);
             if let [_, Step::Call(call), _] = plan.steps.as_slice() {
                 let context = self.graphql.context(&snapshot, &self.caller);
                 // Related rows may still change when the handler has answered.
                 let goes_on = !plan.joins.is_empty() || Box::pin(call.is_pending(context)).await?;
                 let answer = Box::pin(self.answer(&snapshot, plan)).await?;
-                self.update(answer.into_text(), &mut progress).await;
+                self.update(whole(answer), &mut progress).await;
                 if !goes_on {
                     return Ok(());
                 }
@@ -156,25 +183,24 @@ impl Operation {
     ) -> Result<(), Error> {
         let outcome = observed.span.around(self.answer(snapshot, plan)).await;
         observed.end(snapshot, outcome.as_ref().map(Some));
-        self.send(Event::Next(outcome?.into_text())).await;
+        self.send(Event::Next(whole(outcome?))).await;
         Ok(())
     }
 
     async fn answer(&self, snapshot: &Snapshot, plan: Plan<'_>) -> Result<Answer, Error> {
         let mut answer = Answer::default();
-        answer.push(r#"{"data":"#);
+        answer.push_mark(r#"{"data":"#);
         let context = self.graphql.context(snapshot, &self.caller);
         let deadline = self.time_limit(snapshot).map(Deadline::after);
         Deadline::enforce(deadline, plan.run(context, &mut answer)).await?;
-        answer.push("}");
+        answer.push_mark("}");
         Ok(answer)
     }
 
     /// Sends a response, unless it is the one that the client has.
-    async fn update(&self, response: String, progress: &mut Progress) {
-        if progress.response.as_ref() != Some(&response) {
-            self.send(Event::Next(response.clone())).await;
-            progress.response = Some(response);
+    async fn update(&self, response: Response, progress: &mut Progress) {
+        if progress.response.replace(response.clone()).as_ref() != Some(&response) {
+            self.send(Event::Next(response)).await;
         }
     }
 
@@ -184,6 +210,18 @@ impl Operation {
         of_role.or(self.default_time_limit)
     }
 
+    fn watch(&self, snapshot: &Snapshot, statement: &Statement) -> Result<Results, Error> {
+        let (role, time_limit) = (self.caller.session.role(), self.time_limit(snapshot));
+        LiveQueries::watch(
+            &self.graphql,
+            snapshot,
+            statement,
+            role,
+            time_limit,
+            self.socket,
+        )
+    }
+
     async fn live(
         &self,
         snapshot: &Snapshot,
@@ -191,14 +229,9 @@ impl Operation {
         statement: &Statement,
         progress: &mut Progress,
     ) -> Result<(), Error> {
-        let mut results = LiveQueries::watch(
-            &self.graphql,
-            snapshot,
-            statement,
-            self.time_limit(snapshot),
-        )?;
+        let mut results = self.watch(snapshot, statement)?;
         loop {
-            self.update(watched.respond(&results.next().await?), progress)
+            self.update(watched.respond(results.next().await?), progress)
                 .await;
         }
     }
@@ -214,20 +247,20 @@ impl Operation {
         loop {
             let batch = stream.after(progress.cursor.as_ref().unwrap_or(&stream.start));
             let statement = authorizer.select(batch, RootField::SelectStream)?.print()?;
-            let mut results = LiveQueries::watch(
-                &self.graphql,
-                snapshot,
-                &statement,
-                self.time_limit(snapshot),
-            )?;
+            let mut results = self.watch(snapshot, &statement)?;
             progress.cursor = loop {
                 let result = results.next().await?;
-                let batch: Batch = serde_json::from_str(&result).map_err(|cause| {
+                let batch = compute(result.len() > HEAVY_BYTES, || {
+                    serde_json::from_slice(&result)
+                });
+                let batch: Batch = batch.map_err(|cause| {
                     Error::new(Code::Unexpected, format!("cannot read the batch: {cause}"))
                 })?;
                 if let Some(cursor) = batch.last_cursor() {
-                    self.send(Event::Next(watched.respond(batch.rows.get())))
-                        .await;
+                    self.send(Event::Next(
+                        watched.respond(result.slice_ref(batch.rows.get().as_bytes())),
+                    ))
+                    .await;
                     break Some(cursor);
                 }
             };
@@ -253,7 +286,18 @@ impl<'a> Watched<'a> {
         }
     }
 
-    fn respond(&self, value: &str) -> String {
-        [r#"{"data":"#, &self.before, value, &self.after, "}"].concat()
+    fn respond(&self, value: Bytes) -> Response {
+        Response {
+            before: [r#"{"data":"#, &self.before].concat(),
+            value,
+            after: [&self.after, "}"].concat(),
+        }
+    }
+}
+
+fn whole(answer: Answer) -> Response {
+    Response {
+        value: answer.into_lasting_bytes(),
+        ..Response::default()
     }
 }

@@ -1,12 +1,26 @@
 //! The messages of `graphql-transport-ws`, and of the older protocol that calls itself `graphql-ws`.
 
-use axum::extract::ws::{CloseFrame, Message};
+use axum::http::header::SEC_WEBSOCKET_PROTOCOL;
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
-use platmap_model::{Code, Error};
+use bytes::Bytes;
+use platmap_model::{Code, Error, JsonString, JsonText};
 use serde::Deserialize;
+use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
+use super::frames::Message;
 use crate::Request;
+
+/// As many as an HTTP request may have.
+const MAX_HEADERS: usize = 100;
+
+/// A response as JSON. Its `value` may be large, and shared with other sockets.
+#[derive(Clone, Default, PartialEq)]
+pub struct Response {
+    pub before: String,
+    pub value: Bytes,
+    pub after: String,
+}
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Protocol {
@@ -15,7 +29,7 @@ pub enum Protocol {
 }
 
 pub enum Incoming {
-    Init(Value),
+    Init(Result<HeaderMap, Error>),
     Start(String, Request),
     Stop(String),
     Ping,
@@ -29,6 +43,10 @@ pub enum Closing {
     Normal = 1000,
     /// Clients reconnect after this one, and so reach another server.
     GoingAway = 1001,
+    Malformed = 1002,
+    TooLarge = 1009,
+    /// The server has no memory for a message just now.
+    Busy = 1013,
     BadMessage = 4400,
     NotInitialised = 4401,
     /// Clients reconnect after this one, with a fresh token.
@@ -39,22 +57,29 @@ pub enum Closing {
 }
 
 #[derive(Deserialize)]
-struct Envelope {
+struct Envelope<'a> {
     r#type: String,
     id: Option<String>,
-    #[serde(default)]
-    payload: Value,
+    #[serde(borrow)]
+    payload: Option<&'a RawValue>,
 }
 
 impl Protocol {
-    pub const NAMES: [&str; 2] = ["graphql-transport-ws", "graphql-ws"];
-
-    /// A client that names none speaks the older one.
-    pub fn named(name: Option<&HeaderValue>) -> Self {
-        match name {
-            Some(name) if name == Self::NAMES[0] => Self::Current,
-            _ => Self::Legacy,
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Current => "graphql-transport-ws",
+            Self::Legacy => "graphql-ws",
         }
+    }
+
+    /// The newest of those that a handshake names.
+    pub fn offered(headers: &HeaderMap) -> Option<Self> {
+        let is_offered = |protocol: &Self| {
+            let lists = headers.get_all(SEC_WEBSOCKET_PROTOCOL).iter();
+            let mut names = lists.flat_map(|list| list.to_str().unwrap_or_default().split(','));
+            names.any(|name| name.trim() == protocol.name())
+        };
+        [Self::Current, Self::Legacy].into_iter().find(is_offered)
     }
 
     /// Either protocol's words are understood in both, as some clients mix them.
@@ -64,9 +89,11 @@ impl Protocol {
             id,
             payload,
         } = serde_json::from_slice(text).map_err(|cause| cause.to_string())?;
+        let payload = payload.map_or(Ok(JsonText::NULL), JsonText::from_raw);
+        let payload = payload.map_err(|cause| cause.to_string())?;
         let id = || id.clone().ok_or("the message needs an id");
         Ok(match r#type.as_str() {
-            "connection_init" => Incoming::Init(payload),
+            "connection_init" => Incoming::Init(headers(payload)),
             "subscribe" | "start" => Incoming::Start(id()?, request(payload)?),
             "complete" | "stop" => Incoming::Stop(id()?),
             "ping" => Incoming::Ping,
@@ -84,17 +111,22 @@ impl Protocol {
         Self::signal(if self == Self::Current { "ping" } else { "ka" })
     }
 
-    /// `response` is JSON already.
-    pub fn next(self, id: &str, response: &str) -> Message {
+    pub fn next(self, id: &str, response: Response) -> Message {
         let kind = if self == Self::Current {
             "next"
         } else {
             "data"
         };
-        Message::text(format!(
-            r#"{{"type":"{kind}","id":{},"payload":{response}}}"#,
+        let Response {
+            before,
+            value,
+            after,
+        } = response;
+        let before = format!(
+            r#"{{"type":"{kind}","id":{},"payload":{before}"#,
             Value::from(id)
-        ))
+        );
+        Message::around(before, value, after + "}")
     }
 
     pub fn error(self, id: &str, errors: Value) -> Message {
@@ -116,54 +148,43 @@ impl Protocol {
         let told = told.then(|| {
             Message::text(json!({"type": "connection_error", "payload": reason}).to_string())
         });
-        let frame = CloseFrame {
-            code: closing as u16,
-            // A close frame holds at most 123 bytes of text.
-            reason: reason[..reason.floor_char_boundary(123)].into(),
-        };
-        told.into_iter().chain([Message::Close(Some(frame))])
+        told.into_iter()
+            .chain([Message::close(closing as u16, reason)])
     }
 }
 
-/// Taken apart by hand, because reading a `Value` into another would round its long numbers.
-fn request(payload: Value) -> Result<Request, String> {
-    let Value::Object(mut payload) = payload else {
+fn request(payload: JsonText<'_>) -> Result<Request, String> {
+    if !payload.is_object() {
         return Err("the message needs a payload".into());
-    };
-    let mut text = |key| match payload.remove(key) {
-        Some(Value::String(text)) => Some(text),
-        _ => None,
-    };
+    }
+    let text = |key| payload.get(key).as_str().map(String::from);
     Ok(Request {
         query: text("query").ok_or("the payload needs a query")?,
         operation_name: text("operationName"),
-        variables: match payload.remove("variables") {
-            Some(Value::Object(variables)) => Some(variables),
-            None | Some(Value::Null) => None,
-            Some(_) => return Err("the variables must be an object".into()),
+        variables: match payload.get("variables") {
+            variables if variables.is_object() => Some(JsonString::from(variables)),
+            JsonText::NULL => None,
+            _ => return Err("the variables must be an object".into()),
         },
     })
 }
 
 /// The `headers` of the first message, which is where Hasura's clients put their credentials.
-pub fn headers(payload: &Value) -> Result<HeaderMap, Error> {
-    let given = payload["headers"].as_object().into_iter().flatten();
-    let header = |(name, value): (&String, &Value)| {
-        let text = value
-            .as_str()
-            .map_or_else(|| value.to_string(), str::to_owned);
-        let header = HeaderName::try_from(name)
-            .ok()
-            .zip(HeaderValue::try_from(text).ok());
-        header.ok_or_else(|| {
-            Error::new(
-                Code::InvalidHeaders,
-                format!("\"{name}\" is not a valid header"),
-            )
-        })
-    };
-    given
-        .filter(|(_, value)| !value.is_null())
-        .map(header)
-        .collect()
+fn headers(payload: JsonText<'_>) -> Result<HeaderMap, Error> {
+    let invalid = |message: String| Error::new(Code::InvalidHeaders, message);
+    let given = payload.get("headers").members().into_iter().flatten();
+    let mut headers = HeaderMap::new();
+    for (place, (name, value)) in given.filter(|(_, value)| !value.is_null()).enumerate() {
+        if place == MAX_HEADERS {
+            return Err(invalid(format!(
+                "there are more than {MAX_HEADERS} headers"
+            )));
+        }
+        let text = value.as_str().unwrap_or_else(|| value.compact().collect());
+        match (HeaderName::try_from(&*name), HeaderValue::try_from(&*text)) {
+            (Ok(name), Ok(value)) => headers.append(name, value),
+            _ => return Err(invalid(format!("\"{name}\" is not a valid header"))),
+        };
+    }
+    Ok(headers)
 }

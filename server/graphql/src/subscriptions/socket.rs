@@ -6,17 +6,22 @@ use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, SystemTime};
 
-use axum::extract::ws::{Message, WebSocket};
 use axum::http::HeaderMap;
+use futures_util::stream::{self, BoxStream, StreamExt};
+use hyper::upgrade::Upgraded;
+use platmap_capacity::{BodyLimit, RequestBody, Reservation};
+use platmap_model::Code;
 use platmap_model::metadata::TimeLimit;
 use tokio::sync::mpsc;
 use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, MissedTickBehavior, timeout};
 
+use super::frames::{self, Fault, Message, Reader, Received, Writer};
 use super::operation::{Event, Operation};
-use super::protocol::{self, Closing, Incoming, Protocol};
+use super::protocol::{Closing, Incoming, Protocol};
 use super::{Admission, Gate};
 use crate::answer::errors;
 use crate::effort::{HEAVY_BYTES, compute};
@@ -25,95 +30,135 @@ use crate::{Caller, Graphql, Request};
 
 /// How long a client may take to send its credentials.
 const INIT_TIMEOUT: Duration = Duration::from_secs(10);
-/// How long a client may leave one message unread.
-const SEND_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// What an operation takes for as long as it runs, besides its request and its plan.
+const OPERATION_BYTES: usize = 12 << 10;
+
+static SOCKETS: AtomicU64 = AtomicU64::new(0);
 
 /// Why a socket ends. `None` if the client is gone.
 type End = Option<(Closing, String)>;
 
 pub async fn serve(
-    socket: WebSocket,
+    connection: Upgraded,
+    protocol: Protocol,
     graphql: Graphql,
     gate: &dyn Gate,
     peer: SocketAddr,
     handshake: HeaderMap,
 ) {
-    let protocol = Protocol::named(socket.protocol());
-    let mut wire = Wire { socket, protocol };
+    let (mut reader, writer) = frames::split(connection);
+    let mut wire = Wire {
+        writer,
+        protocol,
+        is_mid_message: false,
+    };
     let _open = graphql.0.closing.subscribe();
+    let init_limit = BodyLimit {
+        max_bytes: graphql.0.options.max_init_bytes,
+        setting: Some("--max-websocket-init-kb"),
+        ..graphql.0.options.body_limit()
+    };
+    let admission = async {
+        let given = wire.initialise(&mut reader, init_limit).await?;
+        let admission = gate.admit(peer, handshake, given).await;
+        let admission = admission.map_err(|error| end(Closing::Forbidden, &error.message))?;
+        wire.send(Protocol::signal("connection_ack")).await?;
+        Ok(admission)
+    };
     let admission = tokio::select! {
-        admission = wire.admit(gate, peer, handshake) => admission,
+        admission = admission => admission,
         () = graphql.closing() => Err(going_away()),
     };
     let end = match admission {
-        Ok(admission) => wire.converse(graphql, admission).await,
+        Ok(admission) => wire.converse(&mut reader, graphql, admission).await,
         Err(end) => end,
     };
-    for message in end
-        .into_iter()
-        .flat_map(|(closing, reason)| protocol.close(closing, &reason))
-    {
+    let Some((closing, reason)) = end else { return };
+    for message in protocol.close(closing, &reason) {
         // The client may have gone already.
         let _ = wire.send(message).await;
+    }
+    if matches!(closing, Closing::TooLarge | Closing::Busy) {
+        reader.linger().await;
     }
 }
 
 struct Wire {
-    socket: WebSocket,
+    writer: Writer,
     protocol: Protocol,
+    /// A send has failed or was cut short, so anything more would be read as the rest of that message.
+    is_mid_message: bool,
 }
 
 impl Wire {
     async fn send(&mut self, message: Message) -> Result<(), End> {
-        let sent = timeout(SEND_TIMEOUT, self.socket.send(message)).await;
-        sent.ok().and_then(Result::ok).ok_or(None)
+        if std::mem::replace(&mut self.is_mid_message, true) {
+            return Err(None);
+        }
+        self.writer.send(message).await.map_err(|_| None)?;
+        self.is_mid_message = false;
+        Ok(())
     }
 
-    async fn receive(&mut self) -> Result<Incoming, End> {
-        loop {
-            let bytes = match self.socket.recv().await {
-                Some(Ok(Message::Text(text))) => text.into(),
-                Some(Ok(Message::Binary(bytes))) => bytes,
-                // After a close frame, the next read sends our reply to it and finds the end.
-                Some(Ok(_)) => continue,
-                Some(Err(_)) | None => return Err(None),
-            };
-            let read = compute(bytes.len() > HEAVY_BYTES, || Protocol::read(&bytes));
-            return read.map_err(|reason| Some((Closing::BadMessage, reason)));
+    /// A message, with the memory that is reserved for it. `None` for a ping frame, which is answered here.
+    async fn understand(
+        &mut self,
+        received: Result<Received, Fault>,
+    ) -> Result<Option<(Incoming, Reservation)>, End> {
+        match received {
+            Ok(Received::Message(RequestBody { bytes, memory, .. })) => {
+                let read = compute(bytes.len() > HEAVY_BYTES, || Protocol::read(&bytes));
+                let incoming = read.map_err(|reason| end(Closing::BadMessage, &reason))?;
+                Ok(Some((incoming, memory)))
+            }
+            Ok(Received::Ping(payload)) => self.send(Message::pong(payload)).await.map(|()| None),
+            Ok(Received::Close(payload)) => {
+                self.send(Message::closed(payload)).await.and(Err(None))
+            }
+            Err(Fault::Gone) => Err(None),
+            Err(Fault::Malformed) => Err(end(Closing::Malformed, "the frame is not valid")),
+            Err(Fault::Refused(error)) if error.code == Code::TooLarge => {
+                Err(end(Closing::TooLarge, &error.message))
+            }
+            Err(Fault::Refused(error)) => Err(end(Closing::Busy, &error.message)),
         }
     }
 
-    async fn admit(
+    /// Waits for `connection_init`, and gives its headers.
+    async fn initialise(
         &mut self,
-        gate: &dyn Gate,
-        peer: SocketAddr,
-        handshake: HeaderMap,
-    ) -> Result<Admission, End> {
+        reader: &mut Reader,
+        limit: BodyLimit,
+    ) -> Result<HeaderMap, End> {
         let init = async {
             loop {
-                match self.receive().await? {
-                    Incoming::Init(payload) => return Ok(payload),
-                    Incoming::Ping => self.send(Protocol::signal("pong")).await?,
-                    Incoming::Pong => {}
+                let incoming = self.understand(reader.receive(limit).await).await?;
+                match incoming.map(|(incoming, _)| incoming) {
+                    Some(Incoming::Init(headers)) => {
+                        return headers.map_err(|error| end(Closing::Forbidden, &error.message));
+                    }
+                    Some(Incoming::Ping) => self.send(Protocol::signal("pong")).await?,
+                    Some(Incoming::Pong) | None => {}
                     _ => return Err(end(Closing::NotInitialised, "send connection_init first")),
                 }
             }
         };
-        let payload = timeout(INIT_TIMEOUT, init).await;
-        let payload = payload
-            .map_err(|_| end(Closing::InitTimeout, "connection_init did not come in time"))??;
-        let admission = async {
-            gate.admit(peer, handshake, protocol::headers(&payload)?)
-                .await
-        };
-        let admission = admission
-            .await
-            .map_err(|error| end(Closing::Forbidden, &error.message))?;
-        self.send(Protocol::signal("connection_ack")).await?;
-        Ok(admission)
+        let late = |_| end(Closing::InitTimeout, "connection_init did not come in time");
+        timeout(INIT_TIMEOUT, init).await.map_err(late)?
     }
 
-    async fn converse(&mut self, graphql: Graphql, admission: Admission) -> End {
+    async fn converse(
+        &mut self,
+        reader: &mut Reader,
+        graphql: Graphql,
+        admission: Admission,
+    ) -> End {
+        // A stream keeps its place within a message while other things are seen to.
+        let limit = graphql.0.options.body_limit();
+        let incoming = stream::unfold(reader, move |reader| async move {
+            Some((reader.receive(limit).await, reader))
+        });
         let lifetime = admission
             .expires
             .map(|at| at.duration_since(SystemTime::now()).unwrap_or_default());
@@ -123,6 +168,7 @@ impl Wire {
             graphql,
             caller: Arc::new(admission.caller),
             default_time_limit: admission.default_time_limit,
+            number: SOCKETS.fetch_add(1, Ordering::Relaxed),
             tasks: JoinSet::new(),
             running: HashMap::new(),
             started: 0,
@@ -131,7 +177,7 @@ impl Wire {
         // The time-out is around everything, so that not even a stalled send outlasts the token.
         let ended = timeout(
             lifetime.unwrap_or(Duration::MAX),
-            conversation.run(received),
+            conversation.run(incoming.boxed(), received),
         )
         .await;
         match ended {
@@ -147,6 +193,8 @@ struct Conversation<'a> {
     graphql: Graphql,
     caller: Arc<Caller>,
     default_time_limit: Option<TimeLimit>,
+    /// No other socket has it.
+    number: u64,
     tasks: JoinSet<()>,
     /// By the client's id, each with a number of ours, since a client may use an id again.
     running: HashMap<String, (u64, AbortHandle)>,
@@ -157,6 +205,7 @@ struct Conversation<'a> {
 impl Conversation<'_> {
     async fn run(
         &mut self,
+        mut incoming: BoxStream<'_, Result<Received, Fault>>,
         mut events: mpsc::Receiver<(String, u64, Event)>,
     ) -> Result<std::convert::Infallible, End> {
         let (protocol, period) = (self.wire.protocol, self.graphql.0.options.keep_alive);
@@ -173,7 +222,7 @@ impl Conversation<'_> {
         loop {
             tokio::select! {
                 () = &mut closing => break,
-                incoming = self.wire.receive() => self.obey(incoming?).await?,
+                Some(received) = incoming.next() => self.obey(received).await?,
                 Some((id, number, event)) = events.recv() => self.pass_on(&id, number, event).await?,
                 Some(_) = self.tasks.join_next() => {}
                 _ = keep_alive.tick() => self.wire.send(protocol.keep_alive()).await?,
@@ -187,9 +236,12 @@ impl Conversation<'_> {
         Err(going_away())
     }
 
-    async fn obey(&mut self, incoming: Incoming) -> Result<(), End> {
+    async fn obey(&mut self, received: Result<Received, Fault>) -> Result<(), End> {
+        let Some((incoming, memory)) = self.wire.understand(received).await? else {
+            return Ok(());
+        };
         match incoming {
-            Incoming::Start(id, request) => self.start(id, request).await,
+            Incoming::Start(id, request) => self.start(id, request, memory).await,
             Incoming::Stop(id) => {
                 let stopped = self.running.remove(&id).map(|(_, task)| task.abort());
                 if stopped.is_some() && self.wire.protocol == Protocol::Legacy {
@@ -204,7 +256,12 @@ impl Conversation<'_> {
         }
     }
 
-    async fn start(&mut self, id: String, request: Request) -> Result<(), End> {
+    async fn start(
+        &mut self,
+        id: String,
+        request: Request,
+        memory: Reservation,
+    ) -> Result<(), End> {
         let protocol = self.wire.protocol;
         if let Some((_, earlier)) = self.running.remove(&id) {
             if protocol == Protocol::Current {
@@ -225,12 +282,22 @@ impl Conversation<'_> {
                 .send(protocol.error(&id, errors(&error, None)))
                 .await;
         }
+        // The id is kept twice, and once more for each message that waits.
+        let size = OPERATION_BYTES + request.size() + 4 * id.len();
+        if let Err(error) = memory.waive_allowance().and_then(|()| memory.charge(size)) {
+            return self
+                .wire
+                .send(protocol.error(&id, errors(&error, None)))
+                .await;
+        }
         self.started += 1;
         let operation = Operation {
             graphql: self.graphql.clone(),
             caller: self.caller.clone(),
             default_time_limit: self.default_time_limit,
             request,
+            memory,
+            socket: self.number,
             id: id.clone(),
             number: self.started,
             events: self.events.clone(),
@@ -250,7 +317,7 @@ impl Conversation<'_> {
         }
         let protocol = self.wire.protocol;
         let message = match event {
-            Event::Next(response) => return self.wire.send(protocol.next(id, &response)).await,
+            Event::Next(response) => return self.wire.send(protocol.next(id, response)).await,
             Event::Failed(error) => protocol.error(id, errors(&error, Some(&self.caller.session))),
             Event::Complete => Protocol::complete(id),
         };

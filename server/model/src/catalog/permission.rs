@@ -265,7 +265,7 @@ impl Resolver<'_> {
         let mut presets = Presets::new();
         for (name, value) in set {
             let column = self.table.require_column(name)?;
-            let operand = match Operand::session_variable(value) {
+            let operand = match value.as_str().and_then(Operand::session_variable) {
                 Some(variable) => variable,
                 None => Operand::Literal(
                     Literal::from_json(value, &column.data_type)

@@ -1,12 +1,11 @@
 //! Reads the JSON form of a condition, such as `{"author": {"id": {"_eq": "X-Hasura-User-Id"}}}`.
 
 use serde::Deserialize;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use super::{Aggregate, AggregateFunction, BoolExp, Call, Expr, Related, Source};
 use crate::catalog::{Cardinality, Field, Returns};
-use crate::literal::describe;
-use crate::{Catalog, Error, QualifiedName, RoleName, Table};
+use crate::{Catalog, Error, InputObject, InputValue, QualifiedName, RoleName, Table};
 
 /// Who wrote a condition, which decides what it may say.
 #[derive(Clone, Copy)]
@@ -22,9 +21,18 @@ pub enum Dialect<'a> {
 }
 
 impl BoolExp {
-    /// Fields go by their names in the database, and operators may start with `_` or `$`.
     pub fn parse(
         json: &Value,
+        table: &Table,
+        catalog: &Catalog,
+        dialect: Dialect<'_>,
+    ) -> Result<Self, Error> {
+        Self::from_input(&json.into(), table, catalog, dialect)
+    }
+
+    /// Fields go by their names in the database, and operators may start with `_` or `$`.
+    pub fn from_input(
+        json: &InputValue,
         table: &Table,
         catalog: &Catalog,
         dialect: Dialect<'_>,
@@ -50,9 +58,9 @@ pub(super) fn operator_name(key: &str) -> Option<&str> {
     key.strip_prefix(['_', '$'])
 }
 
-pub(super) fn object(json: &Value) -> Result<&Map<String, Value>, Error> {
+pub(super) fn object(json: &InputValue) -> Result<&InputObject, Error> {
     json.as_object()
-        .ok_or_else(|| Error::invalid(format!("expected an object, found {}", describe(json))))
+        .ok_or_else(|| Error::invalid(format!("expected an object, found {}", json.describe())))
 }
 
 impl Parser<'_> {
@@ -60,7 +68,7 @@ impl Parser<'_> {
         matches!(self.dialect, Dialect::Rule)
     }
 
-    pub fn ignores(&self, json: &Value) -> bool {
+    pub fn ignores(&self, json: &InputValue) -> bool {
         json.is_null()
             && matches!(
                 self.dialect,
@@ -71,7 +79,7 @@ impl Parser<'_> {
             )
     }
 
-    fn condition(&self, json: &Value, table: &Table) -> Result<BoolExp, Error> {
+    fn condition(&self, json: &InputValue, table: &Table) -> Result<BoolExp, Error> {
         let entries = object(json)?
             .iter()
             .filter(|(_, value)| !self.ignores(value));
@@ -82,15 +90,13 @@ impl Parser<'_> {
         entries.collect::<Result<Vec<_>, _>>().map(BoolExp::all)
     }
 
-    fn conditions(&self, json: &Value, table: &Table) -> Result<Vec<BoolExp>, Error> {
-        let items = json
-            .as_array()
-            .map_or(std::slice::from_ref(json), Vec::as_slice);
+    fn conditions(&self, json: &InputValue, table: &Table) -> Result<Vec<BoolExp>, Error> {
+        let items = json.as_list().unwrap_or(std::slice::from_ref(json));
         let read = |(index, item)| self.condition(item, table).map_err(|error| error.at(index));
         items.iter().enumerate().map(read).collect()
     }
 
-    fn entry(&self, key: &str, value: &Value, table: &Table) -> Result<BoolExp, Error> {
+    fn entry(&self, key: &str, value: &InputValue, table: &Table) -> Result<BoolExp, Error> {
         match operator_name(key) {
             Some("and") => return self.conditions(value, table).map(BoolExp::all),
             Some("or") => return self.conditions(value, table).map(BoolExp::Or),
@@ -152,7 +158,7 @@ impl Parser<'_> {
     }
 
     /// A column or a computed value, by name.
-    pub fn value(&self, name: &Value, table: &Table) -> Result<Expr, Error> {
+    pub fn value(&self, name: &InputValue, table: &Table) -> Result<Expr, Error> {
         match name
             .as_str()
             .map(|name| self.field(name, table))
@@ -165,13 +171,13 @@ impl Parser<'_> {
         }
     }
 
-    fn related(&self, source: Source, filter: &Value) -> Result<Box<Related>, Error> {
+    fn related(&self, source: Source, filter: &InputValue) -> Result<Box<Related>, Error> {
         let filter = self.condition(filter, self.catalog.table(source.table()))?;
         Ok(Box::new(Related { source, filter }))
     }
 
-    fn exists(&self, json: &Value, from: &Table) -> Result<BoolExp, Error> {
-        let name = QualifiedName::deserialize(&json["_table"])
+    fn exists(&self, json: &InputValue, from: &Table) -> Result<BoolExp, Error> {
+        let name = QualifiedName::deserialize(json["_table"].to_json()?)
             .map_err(|cause| Error::invalid(cause.to_string()).under("_table"))?;
         let table = self.catalog.find_table(&from.source, &name);
         let table = table.ok_or_else(|| {
@@ -183,7 +189,12 @@ impl Parser<'_> {
             .map_err(|error| error.under("_where"))
     }
 
-    fn aggregates(&self, source: &Source, json: &Value, table: &Table) -> Result<BoolExp, Error> {
+    fn aggregates(
+        &self,
+        source: &Source,
+        json: &InputValue,
+        table: &Table,
+    ) -> Result<BoolExp, Error> {
         let entries = object(json)?.iter();
         let entries = entries.map(|(name, test)| {
             self.aggregate(source, name, test, table)
@@ -196,7 +207,7 @@ impl Parser<'_> {
         &self,
         source: &Source,
         name: &str,
-        test: &Value,
+        test: &InputValue,
         table: &Table,
     ) -> Result<BoolExp, Error> {
         let function = AggregateFunction::IN_FILTERS
@@ -212,9 +223,11 @@ impl Parser<'_> {
             return Err(Error::invalid(format!("expected one of {known:?}")).under(key));
         }
         let names = match &test["arguments"] {
-            Value::Null if function == AggregateFunction::Count => Vec::new(),
-            Value::Array(names) if function == AggregateFunction::Count => names.iter().collect(),
-            pair @ Value::Object(_) => vec![&pair["Y"], &pair["X"]],
+            InputValue::Null if function == AggregateFunction::Count => Vec::new(),
+            InputValue::List(names) if function == AggregateFunction::Count => {
+                names.iter().collect()
+            }
+            pair @ InputValue::Object(_) => vec![&pair["Y"], &pair["X"]],
             name => vec![name],
         };
         let target = self.catalog.table(source.table());
@@ -225,10 +238,10 @@ impl Parser<'_> {
         let aggregate = Aggregate {
             function,
             arguments: arguments.map_err(|error| error.under("arguments"))?,
-            distinct: test["distinct"] == true,
+            distinct: test["distinct"].as_bool() == Some(true),
         };
         let filter = match &test["filter"] {
-            Value::Null => BoolExp::TRUE,
+            InputValue::Null => BoolExp::TRUE,
             filter => self
                 .condition(filter, target)
                 .map_err(|error| error.under("filter"))?,

@@ -1,21 +1,20 @@
 //! Reads the operators under one field of a condition, such as `{"_gt": 1, "_lt": 9}`.
 
 use serde::Deserialize;
-use serde_json::Value;
 
 use super::parse::{Parser, object, operator_name};
 use super::{
     BoolExp, Comparison, Envelope, Expr, Operand, OperandType, Operation, Operator,
     SpatialPredicate,
 };
-use crate::{DataType, Error, Literal, Session, Table, TypeKind};
+use crate::{DataType, Error, InputValue, Literal, Session, Table, TypeKind};
 
 impl Parser<'_> {
     /// A bare value is short for `_eq`.
     pub fn comparisons(
         &self,
         subject: &Expr,
-        json: &Value,
+        json: &InputValue,
         table: &Table,
     ) -> Result<BoolExp, Error> {
         let Some(operators) = json.as_object() else {
@@ -35,7 +34,7 @@ impl Parser<'_> {
         &self,
         subject: &Expr,
         key: &str,
-        json: &Value,
+        json: &InputValue,
         table: &Table,
     ) -> Result<BoolExp, Error> {
         let data_type = subject.data_type();
@@ -50,8 +49,10 @@ impl Parser<'_> {
             return Ok(BoolExp::Compare(subject.clone(), comparison));
         }
         let comparison = match (name, json) {
-            ("eq" | "neq", Value::Null) if self.is_rule() => Some(Comparison::IsNull(name == "eq")),
-            (_, Value::Null) => {
+            ("eq" | "neq", InputValue::Null) if self.is_rule() => {
+                Some(Comparison::IsNull(name == "eq"))
+            }
+            (_, InputValue::Null) => {
                 return Err(Error::invalid(
                     "the operand is null; use _is_null to find nulls",
                 ));
@@ -96,14 +97,14 @@ impl Parser<'_> {
         &self,
         operator: Operator,
         subject: &DataType,
-        json: &Value,
+        json: &InputValue,
     ) -> Result<Option<Comparison>, Error> {
         let operand = match operator.operand_type(subject) {
             None => return Ok(None),
             Some(OperandType::One(data_type)) => self.operand(json, &data_type)?,
             Some(OperandType::List(item)) => match self.session_variable(json) {
                 Some(variable) => variable,
-                None => Operand::Literal(Literal::list_from_json(json, &item)?),
+                None => Operand::Literal(Literal::list_from_input(json, &item)?),
             },
         };
         Ok(Some(Comparison::Operator(operator, operand)))
@@ -113,13 +114,13 @@ impl Parser<'_> {
         &self,
         name: &str,
         subject: &DataType,
-        json: &Value,
+        json: &InputValue,
     ) -> Result<Option<Comparison>, Error> {
         if matches!(name, "st_d_within" | "st_3d_d_within") {
             return Ok(Some(Comparison::Within {
                 from: self.member(json, "from", subject)?,
                 distance: self.member(json, "distance", &DataType::built_in("float8"))?,
-                spheroid: json["use_spheroid"] != false,
+                spheroid: json["use_spheroid"].as_bool() != Some(false),
                 three_dimensions: name == "st_3d_d_within",
             }));
         }
@@ -140,7 +141,7 @@ impl Parser<'_> {
         &self,
         name: &str,
         subject: &DataType,
-        json: &Value,
+        json: &InputValue,
     ) -> Result<Option<Comparison>, Error> {
         Ok(Some(match name {
             "st_intersects_rast" => Comparison::IntersectsRaster(self.operand(json, subject)?),
@@ -148,7 +149,7 @@ impl Parser<'_> {
                 Comparison::RasterIntersects {
                     geometry: self.member(json, "geommin", &subject.as_geometry())?,
                     band: match json["nband"] {
-                        Value::Null => None,
+                        InputValue::Null => None,
                         _ => Some(self.member(json, "nband", &DataType::built_in("int4"))?),
                     },
                 }
@@ -157,8 +158,8 @@ impl Parser<'_> {
         }))
     }
 
-    fn cast(&self, subject: &Expr, json: &Value, table: &Table) -> Result<BoolExp, Error> {
-        let read = |(key, comparisons): (&String, &Value)| {
+    fn cast(&self, subject: &Expr, json: &InputValue, table: &Table) -> Result<BoolExp, Error> {
+        let read = |(key, comparisons): (&String, &InputValue)| {
             let target = subject
                 .data_type()
                 .cast()
@@ -180,14 +181,13 @@ impl Parser<'_> {
     fn other_column(
         &self,
         subject: &DataType,
-        json: &Value,
+        json: &InputValue,
         table: &Table,
     ) -> Result<Operand, Error> {
-        let (other, operand): (_, fn(Box<Expr>) -> Operand) = match json
-            .as_array()
-            .map(Vec::as_slice)
-        {
-            Some([root, name]) if root == "$" => (self.value(name, self.root)?, Operand::RuleRow),
+        let (other, operand): (_, fn(Box<Expr>) -> Operand) = match json.as_list() {
+            Some([root, name]) if root.as_str() == Some("$") => {
+                (self.value(name, self.root)?, Operand::RuleRow)
+            }
             Some([name]) => (self.value(name, table)?, Operand::Sibling),
             _ => (self.value(json, table)?, Operand::Sibling),
         };
@@ -205,33 +205,31 @@ impl Parser<'_> {
         Ok(operand(Box::new(other)))
     }
 
-    fn member(&self, json: &Value, key: &str, data_type: &DataType) -> Result<Operand, Error> {
+    fn member(&self, json: &InputValue, key: &str, data_type: &DataType) -> Result<Operand, Error> {
         match object(json)?.get(key) {
-            None | Some(Value::Null) => Err(Error::invalid(format!("\"{key}\" is missing"))),
+            None | Some(InputValue::Null) => Err(Error::invalid(format!("\"{key}\" is missing"))),
             Some(member) => self
                 .operand(member, data_type)
                 .map_err(|error| error.under(key)),
         }
     }
 
-    fn operand(&self, json: &Value, data_type: &DataType) -> Result<Operand, Error> {
+    fn operand(&self, json: &InputValue, data_type: &DataType) -> Result<Operand, Error> {
         match self.session_variable(json) {
             Some(variable) => Ok(variable),
-            None => Literal::from_json(json, data_type).map(Operand::Literal),
+            None => Literal::from_input(json, data_type).map(Operand::Literal),
         }
     }
 
-    fn session_variable(&self, json: &Value) -> Option<Operand> {
-        Operand::session_variable(json).filter(|_| self.is_rule())
+    fn session_variable(&self, json: &InputValue) -> Option<Operand> {
+        Operand::session_variable(json.as_str()?).filter(|_| self.is_rule())
     }
 }
 
 impl Operand {
     /// In metadata, a string that starts with `x-hasura-` stands for that session variable.
-    pub(crate) fn session_variable(json: &Value) -> Option<Self> {
-        json.as_str()
-            .filter(|text| Session::is_variable(text))
-            .map(|name| Self::Session(name.to_ascii_lowercase()))
+    pub(crate) fn session_variable(text: &str) -> Option<Self> {
+        Session::is_variable(text).then(|| Self::Session(text.to_ascii_lowercase()))
     }
 }
 
@@ -253,14 +251,18 @@ struct BoxOperand {
 }
 
 /// In longitude and latitude, a box whose west lies east of its east crosses the antimeridian, and is two boxes.
-fn boxes(subject: &Expr, json: &Value) -> Result<BoolExp, Error> {
+fn boxes(subject: &Expr, json: &InputValue) -> Result<BoolExp, Error> {
+    // A side that is given as a huge list must not be made a tree.
+    if json.tree_size() > 64 {
+        return Err(Error::unreadable("invalid box: its sides must be numbers"));
+    }
     let BoxOperand {
         west,
         south,
         east,
         north,
         srid,
-    } = BoxOperand::deserialize(json)
+    } = BoxOperand::deserialize(json.to_json()?)
         .map_err(|cause| Error::unreadable(format!("invalid box: {cause}")))?;
     let envelope = Envelope {
         west,

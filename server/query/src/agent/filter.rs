@@ -236,7 +236,7 @@ impl Translator<'_> {
     fn list(&self, operand: &Operand, item: &DataType) -> Result<Vec<Value>, Error> {
         let text = self.text(operand)?.unwrap_or("{NULL}");
         let items = match serde_json::from_str(text) {
-            Ok(list @ Value::Array(_)) => Literal::list_from_json(&list, item)?
+            Ok(list @ Value::Array(_)) => Literal::list_from_input(&(&list).into(), item)?
                 .as_text()
                 .and_then(array_items),
             _ => array_items(text),

@@ -5,7 +5,7 @@ use platmap_model::metadata::{SourceMetadata, TableMetadata};
 use platmap_model::{Catalog, Code, DatabaseSchema, Error, Metadata, Session, SourceName, Table};
 use sqlx::{AssertSqlSafe, Executor};
 
-use super::{Database, Transaction};
+use super::{Database, Lane, Transaction};
 use crate::NewTable;
 
 /// A table that only its transaction can see as yet. Only the admin can have one.
@@ -86,7 +86,7 @@ impl Transaction {
 impl Database {
     /// Drops a table that was committed, but could not be tracked.
     pub async fn discard(&self, created: CreatedTable) -> Result<(), Error> {
-        let mut transaction = self.begin(&Session::admin()).await?;
+        let mut transaction = self.begin(Lane::Prompt, &Session::admin(), &[]).await?;
         transaction
             .command(AssertSqlSafe(created.design.discard()))
             .await?;

@@ -2,11 +2,13 @@
 
 use std::fmt::Display;
 
+use platmap_capacity::AnswerBuffer;
 use platmap_model::{Code, Error};
 use serde_json::json;
 use sqlx::postgres::PgDatabaseError;
 
 use crate::Statement;
+use crate::sql::TOO_LARGE;
 
 /// PostGIS reports these faults in a caller's geometry as internal errors. They hold nothing that is stored.
 const GEOMETRY_FAULTS: [&str; 8] = [
@@ -49,6 +51,9 @@ pub(super) fn explain(
         return Error::new(Code::Unexpected, "database query error")
             .with_internal(cause.to_string(), json!({}));
     };
+    if refusal.code() == "22P02" && refusal.message().contains(TOO_LARGE) {
+        return AnswerBuffer::too_large();
+    }
     let (code, lead, fallback) = classify(refusal);
     let full = format!("{lead}{}", refusal.message());
     let public = match code {

@@ -1,28 +1,32 @@
 //! Several reads that see the database as it was at one moment.
 
 use futures_util::Stream;
-use platmap_model::Error;
+use platmap_model::{Error, TableId};
 use sqlx::postgres::PgRow;
 
 use super::reader::{Reader, may_be_the_replicas};
-use super::{Database, Lane};
+use super::{Database, Demand, Lane};
 use crate::Statement;
 
 const BEGIN: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
 
 pub struct Frozen {
     primary: Database,
+    demand: Demand,
     reader: Reader,
     /// Until a row or the lack of one has been seen, the moment can still be taken again on the primary.
     may_start_again: bool,
 }
 
 impl Database {
-    pub async fn freeze(&self) -> Result<Frozen, Error> {
-        let reader = self.reader(Lane::Bulk).await?;
+    /// `table` is the one that will be read, whose share of the pool the connection counts against.
+    pub async fn freeze(&self, table: TableId) -> Result<Frozen, Error> {
+        let demand = Demand::new(Lane::Bulk, [table]);
+        let reader = self.reader(demand.clone()).await?;
         let mut frozen = Frozen {
             primary: self.clone(),
             may_start_again: reader.pulse.is_some(),
+            demand,
             reader,
         };
         if let Err(error) = frozen.reader.command(BEGIN).await {
@@ -70,7 +74,7 @@ impl Frozen {
         if !(std::mem::take(&mut self.may_start_again) && may_be_the_replicas(&error)) {
             return Err(error);
         }
-        self.reader = self.primary.own_reader(Lane::Bulk).await?;
+        self.reader = self.primary.own_reader(self.demand.clone()).await?;
         self.reader.command(BEGIN).await
     }
 }

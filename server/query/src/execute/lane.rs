@@ -1,9 +1,9 @@
-//! Bounds the work that waits for a pool, and keeps bulk work from taking all of it.
+//! Decides whose turn it is for a connection. No caller, role or table gets all of them, and neither does bulk work.
 
-use std::sync::Arc;
+use platmap_capacity::{Claim, FairSemaphore, Permit, QueueFull};
+use platmap_model::{Code, Error, TableId};
 
-use platmap_model::{Code, Error};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use crate::Statement;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lane {
@@ -13,57 +13,67 @@ pub enum Lane {
     Bulk,
 }
 
-pub(super) struct Lanes {
-    /// One for each piece of work that runs or waits.
-    prompt_places: Arc<Semaphore>,
-    bulk_places: Arc<Semaphore>,
-    bulk_turns: Arc<Semaphore>,
-    queue: usize,
+/// What a connection is wanted for, and by whom.
+#[derive(Clone)]
+pub(super) struct Demand {
+    lane: Lane,
+    claim: Claim,
 }
 
-/// The right to ask the pool for a connection, and to hold it.
+impl Demand {
+    /// That of the current caller.
+    pub fn new(lane: Lane, tables: impl IntoIterator<Item = TableId>) -> Self {
+        let claim = Claim::current().about(tables);
+        Self { lane, claim }
+    }
+
+    pub fn to_run(lane: Lane, statement: &Statement) -> Self {
+        Self::new(lane, statement.tables().iter().copied())
+    }
+}
+
+pub(super) struct Lanes {
+    connections: FairSemaphore,
+    bulk: FairSemaphore,
+}
+
+/// The right to take a connection from the pool, and to hold it.
 pub(super) struct Ticket {
-    _place: OwnedSemaphorePermit,
-    _turn: Option<OwnedSemaphorePermit>,
+    _connection: Permit,
+    _bulk: Option<Permit>,
 }
 
 impl Lanes {
     pub fn new(connections: usize, queue: usize) -> Self {
-        let [connections, queue] =
-            [connections, queue].map(|it| it.min(Semaphore::MAX_PERMITS / 2));
-        let semaphore = |size| Arc::new(Semaphore::new(size));
         let bulk = (connections - connections.div_ceil(4)).max(1);
         Self {
-            prompt_places: semaphore(connections + queue),
-            bulk_places: semaphore(bulk + queue),
-            bulk_turns: semaphore(bulk),
-            queue,
+            connections: FairSemaphore::new(connections, queue),
+            bulk: FairSemaphore::new(bulk, queue),
         }
     }
 
-    /// How much bulk work waits for a turn.
-    pub fn held_back(&self) -> usize {
-        (self.queue + self.bulk_turns.available_permits())
-            .saturating_sub(self.bulk_places.available_permits())
+    pub fn in_use(&self) -> usize {
+        self.connections.in_use()
+    }
+
+    pub fn waiting(&self) -> usize {
+        self.connections.waiting() + self.bulk.waiting()
     }
 
     /// Fails at once if the lane's queue is full.
-    pub async fn enter(&self, lane: Lane) -> Result<Ticket, Error> {
-        let places = match lane {
-            Lane::Prompt => &self.prompt_places,
-            Lane::Bulk => &self.bulk_places,
-        };
-        let place = places.clone().try_acquire_owned().map_err(|_| {
-            let message = "too many requests are waiting for the database; try again";
+    pub async fn enter(&self, Demand { lane, claim }: Demand) -> Result<Ticket, Error> {
+        let refusal = |QueueFull| {
+            let message =
+                "too many requests are waiting for the database; try again (see --pool-queue)";
             Error::new(Code::Unavailable, message)
-        })?;
-        let turn = match lane {
+        };
+        let bulk = match lane {
             Lane::Prompt => None,
-            Lane::Bulk => self.bulk_turns.clone().acquire_owned().await.ok(),
+            Lane::Bulk => Some(self.bulk.acquire(claim.clone(), 1).await.map_err(refusal)?),
         };
         Ok(Ticket {
-            _place: place,
-            _turn: turn,
+            _connection: self.connections.acquire(claim, 1).await.map_err(refusal)?,
+            _bulk: bulk,
         })
     }
 }

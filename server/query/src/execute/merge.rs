@@ -5,19 +5,21 @@
 //! it came, with its own values, and whatever goes wrong or takes long, each is run again alone.
 
 use std::collections::HashMap;
+use std::pin::pin;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use futures_util::TryStreamExt;
+use platmap_capacity::AnswerBuffer;
 use platmap_model::Error;
 use platmap_telemetry::metrics::METRICS;
 use sqlx::Row;
-use sqlx::postgres::PgRow;
 use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
 
 use super::crowd::{Crowd, MOST_TOGETHER};
-use super::{Database, Json, Lane};
+use super::json::Assembler;
+use super::{Database, Demand, JsonStream, Lane};
 use crate::Statement;
 use crate::sql::Values;
 
@@ -56,7 +58,7 @@ struct Kind {
 
 #[derive(Default)]
 struct State {
-    gathered: Vec<(Values, oneshot::Sender<Json>)>,
+    gathered: Vec<(Values, oneshot::Sender<Vec<u8>>)>,
     /// The number of the last flight to leave, and when it left if it is still out.
     flight: u64,
     out_since: Option<Instant>,
@@ -84,7 +86,7 @@ struct Flight {
 enum Arrival {
     Alone(Flight),
     /// The sender is dropped if the read has to be run alone after all.
-    Gathered(oneshot::Receiver<Json>),
+    Gathered(oneshot::Receiver<Vec<u8>>),
 }
 
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -92,7 +94,8 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Database {
-    pub(super) async fn select_merging(&self, statement: &Statement) -> Result<Json, Error> {
+    /// Runs an authorized [`crate::Select`] in one round trip, and gives its answer as it arrives.
+    pub async fn stream<'a>(&self, statement: &'a Statement) -> Result<JsonStream<'a>, Error> {
         let mut flight = None;
         if !self.options().merge_under.is_zero() && statement.can_be_merged() {
             let kind = self.0.merger.kind_of(statement);
@@ -110,12 +113,13 @@ impl Database {
                     let mut span = statement.span();
                     span.text("platmap.merged", "true");
                     if let Ok(json) = answer.await {
-                        return Ok(json);
+                        let (first, rest) = (Some(json), None);
+                        return Ok(JsonStream { first, rest });
                     }
                 }
             }
         }
-        let answer = Box::pin(self.select_in(Lane::Prompt, statement)).await;
+        let answer = Box::pin(self.stream_in(Lane::Prompt, statement)).await;
         if let Some(flight) = flight {
             flight.judge();
         }
@@ -249,13 +253,14 @@ impl Kind {
 
 impl Flight {
     /// A read whose sender is dropped runs alone, and so gets its own error.
-    async fn carry(mut self, reads: Vec<(Values, oneshot::Sender<Json>)>) {
+    async fn carry(mut self, reads: Vec<(Values, oneshot::Sender<Vec<u8>>)>) {
         let (values, answers): (Vec<_>, Vec<_>) = reads.into_iter().unzip();
         let (count, example) = (values.len(), &self.kind.example);
         let sql = self.kind.merged_sql[count - 1].get_or_init(|| example.merged_sql(count));
         let statement = example.merged(sql.clone(), values);
         let patience = self.database.options().merge_under * PATIENCE;
-        let Ok(Ok(rows)) = timeout(patience, Box::pin(self.read(&statement))).await else {
+        let Ok(Ok(results)) = timeout(patience, Box::pin(self.read(&statement, count))).await
+        else {
             lock(&self.kind.state).calm = CALM_AFTER_LOSS;
             return;
         };
@@ -263,14 +268,9 @@ impl Flight {
         self.judge();
         // Their callers may be back before the flight has ended, and must not be counted twice.
         lock(&self.kind.state).crowd.aboard -= std::mem::take(&mut self.reads);
-        let mut answers: Vec<_> = answers.into_iter().map(Some).collect();
-        for row in rows {
-            let place = row.try_get::<i32, _>(1).ok();
-            let answer = place.and_then(|place| answers.get_mut(usize::try_from(place).ok()?));
-            if let Some(answer) = answer.and_then(Option::take) {
-                // Its caller may have left.
-                let _ = answer.send(Json(row));
-            }
+        for (answer, result) in answers.into_iter().zip(results) {
+            // Its caller may have left.
+            let _ = answer.send(result.finish());
         }
         for _ in 0..LAST_CALLS {
             if !self.is_followed_by_few() {
@@ -280,12 +280,26 @@ impl Flight {
         }
     }
 
-    async fn read(&self, statement: &Statement) -> Result<Vec<PgRow>, Error> {
-        let mut reader = self.database.reader(Lane::Prompt).await?;
+    /// Fails if one of the reads has a long answer, which must be streamed.
+    async fn read(&self, statement: &Statement, count: usize) -> Result<Vec<Assembler>, Error> {
+        let mut results: Vec<_> = (0..count).map(|_| Assembler::new(statement)).collect();
+        let mut reader = self.database.reader(Demand::new(Lane::Prompt, [])).await?;
         reader.open(statement).await?;
-        let rows = reader.rows(statement).try_collect().await?;
+        {
+            let mut rows = pin!(reader.rows(statement));
+            while let Some(row) = rows.try_next().await? {
+                let place = row.try_get::<i32, _>(1).ok();
+                let result = place.and_then(|place| results.get_mut(usize::try_from(place).ok()?));
+                if let Some(result) = result {
+                    result.push(&row);
+                    if result.full_part().is_some() {
+                        return Err(AnswerBuffer::too_large());
+                    }
+                }
+            }
+        }
         reader.close(statement).await?;
-        Ok(rows)
+        Ok(results)
     }
 
     /// Whether the reads that would leave when it ends are fewer than their share.

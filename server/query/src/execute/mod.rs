@@ -5,7 +5,9 @@ mod crowd;
 mod failure;
 mod frozen;
 mod insert;
+mod json;
 mod lane;
+mod locks;
 mod merge;
 mod observe;
 mod pool;
@@ -14,29 +16,39 @@ mod replicas;
 mod systems;
 mod transaction;
 
+use std::pin::pin;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 pub use create::CreatedTable;
 pub use frozen::Frozen;
+use futures_util::{Stream, TryStreamExt};
+pub use json::{Json, JsonStream};
+use lane::Demand;
 pub use lane::Lane;
+use locks::LockLog;
 use merge::Merger;
 pub use observe::PoolStatus;
 use platmap_model::{Code, Error};
+use platmap_telemetry::Context;
 pub use pool::Lease;
 use pool::Pool;
 use replicas::Replicas;
+use sqlx::PgConnection;
 use sqlx::error::DatabaseError;
 use sqlx::postgres::{PgConnectOptions, PgRow};
-use sqlx::{PgConnection, Row};
 pub use systems::Reprojector;
 use tokio::sync::watch;
+use tokio::time::timeout;
 pub use transaction::{Outcome, Transaction};
 
 use crate::Statement;
 
 /// The state of "cached plan must not change result type".
 const STALE_STATEMENT: &str = "0A000";
+
+/// A caller who waits this long for a connection has the reason logged.
+const LONG_WAIT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Debug)]
 pub struct DatabaseOptions {
@@ -98,26 +110,8 @@ struct Shared {
     replicas: Option<Replicas>,
     merger: Merger,
     spare: OnceLock<Database>,
+    lock_log: LockLog,
     commits: watch::Sender<u64>,
-}
-
-/// JSON text as PostgreSQL sent it.
-pub struct Json(PgRow);
-
-impl Json {
-    pub fn as_bytes(&self) -> &[u8] {
-        self.0
-            .try_get_unchecked::<Option<&[u8]>, _>(0)
-            .ok()
-            .flatten()
-            .unwrap_or(b"null")
-    }
-}
-
-impl AsRef<[u8]> for Json {
-    fn as_ref(&self) -> &[u8] {
-        self.as_bytes()
-    }
 }
 
 impl Database {
@@ -129,6 +123,7 @@ impl Database {
             options,
             merger: Merger::default(),
             spare: OnceLock::new(),
+            lock_log: LockLog::default(),
             commits: watch::Sender::new(0),
         }))
     }
@@ -139,8 +134,7 @@ impl Database {
 
     /// A connection outside the pool, for work that changes its session or holds it for long: scripts and listening.
     pub async fn connect(&self) -> Result<PgConnection, Error> {
-        let connected =
-            tokio::time::timeout(self.options().wait, self.0.pool.connector().connect()).await;
+        let connected = timeout(self.options().wait, self.0.pool.connector().connect()).await;
         connected
             .map_err(|_| failure::unavailable(&"connecting took too long"))?
             .map_err(|cause| failure::unavailable(&cause))
@@ -148,15 +142,28 @@ impl Database {
 
     /// A pooled connection, for Platmap's own tables and PostgreSQL's catalogue. Users' rows need a [`Statement`].
     pub async fn lease(&self) -> Result<Lease, Error> {
-        self.lease_in(Lane::Prompt).await
+        self.lease_for(Demand::new(Lane::Prompt, [])).await
     }
 
-    async fn lease_in(&self, lane: Lane) -> Result<Lease, Error> {
-        let lease = tokio::time::timeout(self.options().wait, self.0.pool.lease(lane)).await;
+    async fn lease_for(&self, demand: Demand) -> Result<Lease, Error> {
+        let (mut lease, wait) = (pin!(self.0.pool.lease(demand)), self.options().wait);
+        if let Ok(lease) = timeout(wait.min(LONG_WAIT), &mut lease).await {
+            return lease;
+        }
+        if Context::current_caller().is_some() && self.0.pool.lanes().waiting() > 0 {
+            self.log_why_requests_wait();
+        }
+        let lease = timeout(wait.saturating_sub(LONG_WAIT), lease).await;
         lease.unwrap_or_else(|_| {
-            let message = "no database connection came free in time; try again";
+            let message =
+                "no database connection came free in time; try again (see --pool-timeout)";
             Err(Error::new(Code::Unavailable, message))
         })
+    }
+
+    /// One more connection, for questions about a pool that is all in use.
+    fn spare(&self) -> &Self {
+        self.0.spare.get_or_init(|| self.options().aside())
     }
 
     /// Has each connection prepare its statements afresh, since a column's type may have changed.
@@ -196,6 +203,15 @@ impl Database {
             self.0.pool.close_idle();
         }
         error
+    }
+
+    fn fetch<'a>(
+        &'a self,
+        connection: &'a mut PgConnection,
+        statement: &'a Statement,
+    ) -> impl Stream<Item = Result<PgRow, Error>> + Send + 'a {
+        let query = statement.query(self.options().prepared_statements);
+        (query.fetch(connection)).map_err(|cause| self.explain(&cause, Some(statement)))
     }
 
     async fn fetch_one(

@@ -25,11 +25,9 @@ impl Database {
     /// Whether the server can be reached. A pool that is all in use says nothing of that, so a spare connection is tried
     /// first. The server may have no room for one.
     pub async fn answers(&self) -> bool {
-        if self.0.pool.is_full() {
-            let spare = self.0.spare.get_or_init(|| self.options().aside());
-            if timeout(self.options().wait, spare.ping()).await == Ok(true) {
-                return true;
-            }
+        let is_full = self.0.pool.lanes().in_use() >= self.options().max_connections;
+        if is_full && timeout(self.options().wait, self.spare().ping()).await == Ok(true) {
+            return true;
         }
         self.ping().await
     }

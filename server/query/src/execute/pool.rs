@@ -10,7 +10,7 @@ use platmap_model::Error;
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{ConnectOptions, Connection, Executor, PgConnection};
 
-use super::lane::{Lane, Lanes, Ticket};
+use super::lane::{Demand, Lanes, Ticket};
 use super::replicas::Place;
 use super::{DatabaseOptions, PoolStatus, failure};
 
@@ -47,8 +47,12 @@ impl Pool {
         self.connections.manager()
     }
 
-    pub async fn lease(&self, lane: Lane) -> Result<Lease, Error> {
-        let ticket = self.lanes.enter(lane).await?;
+    pub fn lanes(&self) -> &Lanes {
+        &self.lanes
+    }
+
+    pub async fn lease(&self, demand: Demand) -> Result<Lease, Error> {
+        let ticket = self.lanes.enter(demand).await?;
         let connection = self.connections.get().await;
         Ok(Lease(Some(Loan {
             connection: connection.map_err(|cause| match cause {
@@ -65,15 +69,9 @@ impl Pool {
             role,
             open: status.size,
             idle: status.available,
-            waiting: status.waiting + self.lanes.held_back(),
+            waiting: status.waiting + self.lanes.waiting(),
             most: status.max_size,
         }
-    }
-
-    /// Whether a lease would have to wait. Those who are still connecting count among the waiting.
-    pub fn is_full(&self) -> bool {
-        let status = self.connections.status();
-        status.size - status.available + status.waiting >= status.max_size
     }
 
     pub fn close_idle(&self) {
@@ -175,6 +173,8 @@ struct Loan {
 impl Lease {
     /// Hands back a connection that is idle and in no transaction.
     pub fn release(mut self) {
+        // The driver would keep buffers as large as the largest statement and row that it has seen.
+        self.shrink_buffers();
         self.0 = None;
     }
 
@@ -230,6 +230,7 @@ impl Doubtful {
         // The ping reads past what is left of the last query's answer.
         let roll_back = async {
             connection.ping().await?;
+            connection.shrink_buffers();
             connection.execute("ROLLBACK").await
         };
         if let Ok(Ok(_)) = tokio::time::timeout(GRACE, roll_back).await {

@@ -8,8 +8,9 @@ use platmap_model::{Code, Error};
 use sqlx::Executor;
 use sqlx::postgres::PgRow;
 
+use super::json::Assembler;
 use super::replicas::Pulse;
-use super::{Database, Json, Lane, Lease};
+use super::{Database, Demand, Json, JsonStream, Lane, Lease};
 use crate::Statement;
 
 /// A connection that sees every commit from before it was asked for.
@@ -22,22 +23,34 @@ pub(super) struct Reader {
 }
 
 impl Database {
-    /// Runs an authorized [`crate::Select`] in one round trip. Dropping the future cancels the query.
+    /// Runs an authorized [`crate::Select`] in one round trip, and holds its whole answer.
+    /// Dropping the future cancels the query.
     pub async fn select(&self, statement: &Statement) -> Result<Json, Error> {
-        self.select_merging(statement).await
+        self.stream(statement).await?.collect().await
     }
 
+    /// As [`Self::select`], but never merged with other reads.
     pub async fn select_in(&self, lane: Lane, statement: &Statement) -> Result<Json, Error> {
+        self.stream_in(lane, statement).await?.collect().await
+    }
+
+    /// Waits for the first part. Until then, a read that fails on a replica can still go to the primary.
+    pub(super) async fn stream_in<'a>(
+        &self,
+        lane: Lane,
+        statement: &'a Statement,
+    ) -> Result<JsonStream<'a>, Error> {
+        let demand = || Demand::to_run(lane, statement);
         if let Some(replicas) = &self.0.replicas
             && let Some(answer) = Box::pin(async {
-                let answer = replicas.reader(lane).await?.select(statement).await;
+                let answer = replicas.reader(demand()).await?.stream(statement).await;
                 Some(answer).filter(|answer| !answer.as_ref().is_err_and(may_be_the_replicas))
             })
             .await
         {
             return answer;
         }
-        self.own_reader(lane).await?.select(statement).await
+        self.own_reader(demand()).await?.stream(statement).await
     }
 
     /// Streams the rows of an authorized [`crate::Scan`], all from one snapshot. Dropping the stream cancels the query.
@@ -47,7 +60,8 @@ impl Database {
     ) -> impl Stream<Item = Result<PgRow, Error>> + Send + use<> {
         let database = self.clone();
         async_stream::try_stream! {
-            let mut reader = database.reader(Lane::Bulk).await?;
+            let demand = Demand::to_run(Lane::Bulk, &statement);
+            let mut reader = database.reader(demand.clone()).await?;
             loop {
                 let mut may_start_again = reader.pulse.is_some();
                 let mut outcome = reader.open(&statement).await;
@@ -64,7 +78,7 @@ impl Database {
                 }
                 if may_start_again && outcome.as_ref().is_err_and(may_be_the_replicas) {
                     drop(reader);
-                    reader = database.own_reader(Lane::Bulk).await?;
+                    reader = database.own_reader(demand.clone()).await?;
                     continue;
                 }
                 outcome?;
@@ -74,19 +88,19 @@ impl Database {
         }
     }
 
-    pub(super) async fn reader(&self, lane: Lane) -> Result<Reader, Error> {
+    pub(super) async fn reader(&self, demand: Demand) -> Result<Reader, Error> {
         if let Some(replicas) = &self.0.replicas
-            && let Some(reader) = Box::pin(replicas.reader(lane)).await
+            && let Some(reader) = Box::pin(replicas.reader(demand.clone())).await
         {
             return Ok(reader);
         }
-        self.own_reader(lane).await
+        self.own_reader(demand).await
     }
 
     /// Never a replica's.
-    pub(super) async fn own_reader(&self, lane: Lane) -> Result<Reader, Error> {
+    pub(super) async fn own_reader(&self, demand: Demand) -> Result<Reader, Error> {
         Ok(Reader {
-            lease: self.lease_in(lane).await?,
+            lease: self.lease_for(demand).await?,
             database: self.clone(),
             pulse: None,
         })
@@ -103,23 +117,37 @@ pub(super) fn may_be_the_replicas(error: &Error) -> bool {
 }
 
 impl Reader {
-    async fn select(mut self, statement: &Statement) -> Result<Json, Error> {
-        self.open(statement).await?;
-        let row = self.database.fetch_one(&mut self.lease, statement);
-        let row = Pulse::outlive(self.pulse.as_ref(), row).await?;
-        self.close(statement).await?;
-        Ok(Json(row))
+    async fn stream(mut self, statement: &Statement) -> Result<JsonStream<'_>, Error> {
+        let mut parts = Box::pin(async_stream::try_stream! {
+            self.open(statement).await?;
+            let mut assembler = Assembler::new(statement);
+            {
+                let (mut span, mut rows) = (statement.span(), pin!(self.rows(statement)));
+                loop {
+                    let row = rows.try_next().await;
+                    span.note(&row);
+                    let Some(row) = row? else { break };
+                    assembler.push(&row);
+                    if let Some(part) = assembler.full_part() {
+                        yield part;
+                    }
+                }
+            }
+            self.close(statement).await?;
+            yield assembler.finish();
+        });
+        let first: Result<_, Error> = parts.try_next().await;
+        Ok(JsonStream {
+            first: first?,
+            rest: Some(parts),
+        })
     }
 
     pub fn rows<'a>(
         &'a mut self,
         statement: &'a Statement,
     ) -> impl Stream<Item = Result<PgRow, Error>> + Send + 'a {
-        let database = &self.database;
-        let rows = statement
-            .query(database.options().prepared_statements)
-            .fetch(&mut *self.lease)
-            .map_err(move |cause| database.explain(&cause, Some(statement)));
+        let rows = self.database.fetch(&mut self.lease, statement);
         match &self.pulse {
             None => Either::Left(rows),
             Some(pulse) => Either::Right(Box::pin(pulse.outlive_all(rows))),

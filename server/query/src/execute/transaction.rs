@@ -1,10 +1,10 @@
 //! Writes, all or nothing.
 
-use platmap_model::{Code, Error, Session};
+use platmap_model::{Code, Error, Session, TableId};
 use platmap_telemetry::Context;
 use sqlx::{Executor, FromRow, SqlSafeStr};
 
-use super::{Database, Isolation, Json, Lane, Lease};
+use super::{Database, Demand, Isolation, Json, Lane, Lease};
 use crate::authorize::{PermittedChange, PermittedWrite};
 use crate::sql::{Printer, Wanted};
 use crate::{Authorized, Statement};
@@ -47,12 +47,15 @@ impl Database {
     }
 
     /// Triggers can read the session's variables from the setting `hasura.user`.
-    pub async fn begin(&self, session: &Session) -> Result<Transaction, Error> {
-        self.begin_in(Lane::Prompt, session).await
-    }
-
-    pub async fn begin_in(&self, lane: Lane, session: &Session) -> Result<Transaction, Error> {
-        let mut lease = self.lease_in(lane).await?;
+    /// `tables` are those that will be written, whose share of the pool the connection counts against.
+    pub async fn begin(
+        &self,
+        lane: Lane,
+        session: &Session,
+        tables: &[TableId],
+    ) -> Result<Transaction, Error> {
+        let demand = Demand::new(lane, tables.iter().copied());
+        let mut lease = self.lease_for(demand).await?;
         let begin = match self.options().isolation {
             Isolation::ReadCommitted => "BEGIN ISOLATION LEVEL READ COMMITTED",
             Isolation::RepeatableRead => "BEGIN ISOLATION LEVEL REPEATABLE READ",
@@ -159,12 +162,15 @@ impl Transaction {
             self.command("SAVEPOINT native; SET LOCAL transaction_read_only = on")
                 .await?;
         }
-        let row = self.database.fetch_one(&mut self.lease, statement).await;
-        self.failed |= row.is_err();
-        if statement.native && row.is_ok() {
+        let mut span = statement.span();
+        let json = Json::collect(self.database.fetch(&mut self.lease, statement), statement).await;
+        span.note(&json);
+        drop(span);
+        self.failed |= json.is_err();
+        if statement.native && json.is_ok() {
             self.command("ROLLBACK TO native; RELEASE native").await?;
         }
-        row.map(Json)
+        json
     }
 
     /// The reverse of [`Database::resume`]. Whoever commits the lease must call [`Database::note_commit`].

@@ -10,7 +10,11 @@ use super::{Printer, Row};
 impl<'a> Printer<'a> {
     /// Binds tighter than `AND`, so it needs no parentheses there.
     pub(super) fn condition(&mut self, condition: &BoolExp, row: Row<'a>) -> Sql {
+        if let Err(fault) = self.cost.add_condition() {
+            self.fail(fault);
+        }
         match condition {
+            _ if self.fault.is_some() => Sql::default(),
             _ if condition.is_true() => sql!("true"),
             BoolExp::Or(parts) if parts.is_empty() => sql!("false"),
             BoolExp::And(parts) if parts.iter().any(hides_rows) => self.guarded(parts, row),

@@ -1,8 +1,9 @@
 //! Prints the SQL that has PostgreSQL build a response's JSON.
 
 use platmap_model::filter::{Aggregate, Operation};
-use platmap_model::{DataType, Error};
+use platmap_model::{DataType, Error, Expr, TableId};
 
+use super::size::{Copies, bounded_list, bounded_value, sliced};
 use super::text::{Sql, sql};
 use super::value::combine;
 use super::{Printer, Row, Statement};
@@ -19,8 +20,24 @@ impl<'a> Printer<'a> {
         written: &[String],
     ) -> Result<Statement, Error> {
         self.written = Some(self.texts(written.iter().cloned()));
-        let json = self.select(select, None);
-        self.finish(&sql!("SELECT {}", json), select.rows.source.table())
+        self.root(select)
+    }
+
+    /// A list is not built in PostgreSQL: its items are the statement's rows.
+    pub(super) fn root(mut self, select: &Select) -> Result<Statement, Error> {
+        self.copies = Copies::in_select(select);
+        let rows = &select.rows;
+        let (value, from) = if let Shape::List(members) = &select.shape {
+            self.items(rows, rows.limit, members, None)
+        } else {
+            let value = sql!("coalesce({}, 'null')", self.select(select, None));
+            (value, Sql::default())
+        };
+        let statement = self.finish(&sliced(&value, &from), rows.source.table())?;
+        Ok(Statement {
+            is_list: matches!(select.shape, Shape::List(_)),
+            ..statement
+        })
     }
 
     /// A subquery that gives one JSON value.
@@ -54,16 +71,24 @@ impl<'a> Printer<'a> {
         members: &Members<Output>,
         from: Option<Row<'a>>,
     ) -> Sql {
+        let (item, from) = self.items(rows, limit, members, from);
+        bounded_list(&item, &from, self.copies.list_limit(rows.source.table()))
+    }
+
+    /// A row's JSON object, and the `FROM` that gives those rows.
+    fn items(
+        &mut self,
+        rows: &Rows,
+        limit: Option<u64>,
+        members: &Members<Output>,
+        from: Option<Row<'a>>,
+    ) -> (Sql, Sql) {
         let query = self.rows(rows, limit, from, |printer, row| {
             printer.outputs(members, row)
         });
         let alias = self.alias("r");
-        sql!(
-            "(SELECT coalesce(json_agg({}), '[]') FROM ({}) {})",
-            self.object(members, &alias),
-            query,
-            alias
-        )
+        let item = sql!("to_json({})", self.object(members, &alias));
+        (item, sql!(" FROM ({}) {}", query, alias))
     }
 
     /// The first row of `query` as an object.
@@ -84,7 +109,8 @@ impl<'a> Printer<'a> {
             Output::Key(..) => unreachable!("the authorizer has put values in the place of keys"),
             Output::Value(value) => {
                 let printed = printer.value(value, row);
-                printer.presentable(printed, &value.data_type())
+                let printed = printer.presentable(printed, &value.data_type());
+                printer.bounded(printed, row.table.id, value)
             }
         })
     }
@@ -93,7 +119,7 @@ impl<'a> Printer<'a> {
     fn totals(&mut self, rows: &Rows, totals: &Members<Total>, from: Option<Row<'a>>) -> Sql {
         let (arguments_alias, results_alias) = (self.alias("a"), self.alias("a"));
         let mut aggregates = Vec::new();
-        let object = self.total_group(totals, &results_alias, &mut aggregates);
+        let object = self.total_group(totals, rows.source.table(), &results_alias, &mut aggregates);
         if aggregates.is_empty() {
             return object;
         }
@@ -132,12 +158,13 @@ impl<'a> Printer<'a> {
     fn total_group<'t>(
         &mut self,
         totals: &'t Members<Total>,
+        table: TableId,
         results: &Sql,
         aggregates: &mut Vec<&'t Aggregate>,
     ) -> Sql {
         let columns = self.columns(totals, |printer, total| match total {
             Total::Constant(text) => printer.text(text),
-            Total::Group(inner) => printer.total_group(inner, results, aggregates),
+            Total::Group(inner) => printer.total_group(inner, table, results, aggregates),
             Total::Value(aggregate, operations) => {
                 let mut result = sql!("{}.{}", results, Sql::numbered("c", aggregates.len()));
                 let mut data_type = aggregate.data_type();
@@ -146,10 +173,24 @@ impl<'a> Printer<'a> {
                     result = printer.apply(&result, &data_type, operation);
                     data_type = operation.result_type(data_type);
                 }
-                printer.presentable(result, &data_type)
+                let result = printer.presentable(result, &data_type);
+                match aggregate.arguments.first() {
+                    Some(argument) if !data_type.is_number() => {
+                        printer.bounded(result, table, argument)
+                    }
+                    _ => result,
+                }
             }
         });
         self.first(totals, &sql!("SELECT {}", columns))
+    }
+
+    /// Holds what was `printed` of a value to its part of the limit, if the value is asked for many times.
+    fn bounded(&self, printed: Sql, table: TableId, value: &Expr) -> Sql {
+        match self.copies.value_limit(table, value) {
+            Some(limit) => bounded_value(&printed, limit),
+            None => printed,
+        }
     }
 
     fn presentable(&mut self, value: Sql, data_type: &DataType) -> Sql {

@@ -2,6 +2,7 @@
 
 use platmap_model::{Error, Literal};
 
+use super::size::{Copies, sliced};
 use super::statement::Parameter;
 use super::text::{Sql, sql};
 use super::{Printer, Statement};
@@ -24,12 +25,17 @@ impl Authorized<'_, Lookup> {
             printer.looked_up.push((column.name.clone(), value));
             names.push(name);
         }
-        let text = sql!(
-            "SELECT coalesce(json_agg({} ORDER BY sought.place), '[]') FROM unnest({}) WITH ORDINALITY sought({}, place)",
-            printer.select(select, None),
+        printer.copies = Copies::in_select(select);
+        let value = sql!("coalesce({}, 'null')", printer.select(select, None));
+        let from = sql!(
+            " FROM unnest({}) WITH ORDINALITY sought({}, place) ORDER BY sought.place",
             Sql::list(lists),
             Sql::list(names)
         );
-        printer.finish(&text, select.rows.source.table())
+        let statement = printer.finish(&sliced(&value, &from), select.rows.source.table())?;
+        Ok(Statement {
+            is_list: true,
+            ..statement
+        })
     }
 }

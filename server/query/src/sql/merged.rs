@@ -31,7 +31,7 @@ impl Statement {
         Values(self.parameters.clone())
     }
 
-    /// SQL that gives a row for each of so many runs: its one value, and its place among them.
+    /// SQL that gives the rows of so many runs, each with the place of its run.
     pub(crate) fn merged_sql(&self, runs: usize) -> Arc<str> {
         let width = self.parameters.len();
         let mut sql = "SELECT answer.json, place FROM (VALUES ".to_owned();

@@ -1,5 +1,6 @@
 //! The one SQL printer. Values become parameters, and names are quoted.
 
+mod cost;
 mod filter;
 mod groups;
 mod guard;
@@ -9,6 +10,7 @@ mod merged;
 mod native;
 mod new_table;
 mod rows;
+mod size;
 mod spatial;
 mod statement;
 mod text;
@@ -18,11 +20,14 @@ mod write;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use cost::Cost;
 pub(crate) use merged::Values;
 pub use new_table::{NewColumn, NewGeometry, NewTable};
 use platmap_model::database::TableKind;
 use platmap_model::opening::{Opening, Origin};
 use platmap_model::{Catalog, Code, DataType, Error, Literal, Session, Table, TableId};
+use size::Copies;
+pub(crate) use size::{SLICE_BYTES, TOO_LARGE};
 pub use statement::Statement;
 use statement::{Openings, Parameter};
 use text::{Sql, sql};
@@ -37,9 +42,7 @@ impl Authorized<'_, Select> {
         if let Some(translated) = Statement::for_agent(by, &select, None) {
             return translated;
         }
-        let mut printer = Printer::new(by);
-        let json = printer.select(&select, None);
-        printer.finish(&sql!("SELECT {}", json), select.rows.source.table())
+        Printer::new(by).root(&select)
     }
 }
 
@@ -92,7 +95,9 @@ pub(crate) struct Printer<'a> {
     written: Option<Sql>,
     /// Columns of the root of the query, each with the value that it must have.
     looked_up: Vec<(String, Sql)>,
-    /// The first fault met. Printing goes on, and `finish` reports it.
+    copies: Copies,
+    cost: Cost,
+    /// The first fault met. No more conditions are printed after it, and `finish` reports it.
     fault: Option<Error>,
 }
 
@@ -110,6 +115,8 @@ impl<'a> Printer<'a> {
             native: false,
             written: None,
             looked_up: Vec::new(),
+            copies: Copies::default(),
+            cost: Cost::default(),
             fault: None,
         }
     }
@@ -141,6 +148,7 @@ impl<'a> Printer<'a> {
             rereads_root: self.repeated.contains(&root),
             unpredictable: self.unpredictable,
             native: self.native,
+            is_list: false,
             agent: None,
         })
     }
@@ -156,6 +164,9 @@ impl<'a> Printer<'a> {
 
     fn new_row(&mut self, table: &'a Table, from: Option<Row<'a>>) -> Row<'a> {
         self.aliases += 1;
+        if let Err(fault) = self.cost.add_table() {
+            self.fail(fault);
+        }
         if !self.tables.insert(table.id) {
             self.repeated.insert(table.id);
         }
@@ -170,6 +181,10 @@ impl<'a> Printer<'a> {
 
     /// The mark names the parameter's type, so that equal SQL always means equal types to the statement cache.
     fn bind(&mut self, parameter: Parameter) -> Sql {
+        if let Err(fault) = self.cost.add_parameter(&parameter) {
+            self.fail(fault);
+            return Sql::default();
+        }
         let data_type = parameter.data_type();
         self.parameters.push(parameter);
         sql!(

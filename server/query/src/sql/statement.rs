@@ -4,14 +4,16 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use platmap_model::opening::Opening;
-use platmap_model::{Error, Session, SourceName, TableId};
-use serde_json::Value;
+use platmap_model::{Error, InputValue, Session, SourceName, TableId};
 use sqlx::postgres::PgArguments;
 use sqlx::query::Query;
 use sqlx::{AssertSqlSafe, Postgres};
 
 use crate::agent::Sought;
 use crate::{AgentQuery, Authorizer, Select};
+
+/// Each connection keeps the plans of hundreds of statements, and a plan takes a hundred times the room of its SQL.
+const LONGEST_PREPARED: usize = 32 << 10;
 
 /// An authorized query as SQL. Equal statements give equal results, whoever they were authorized for.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -28,6 +30,8 @@ pub struct Statement {
     pub(super) reads_stored_rows: bool,
     /// It holds a native query, whose functions must be kept from writing.
     pub(crate) native: bool,
+    /// It gives the items of a JSON list, rather than one value.
+    pub(crate) is_list: bool,
     pub(super) agent: Option<Arc<AgentQuery>>,
 }
 
@@ -41,6 +45,15 @@ pub(super) enum Parameter {
 }
 
 impl Parameter {
+    pub fn size(&self) -> usize {
+        size_of::<Self>()
+            + match self {
+                Self::Text(text) => text.as_ref().map_or(0, String::len),
+                Self::Texts(texts) => texts.iter().flatten().map(String::len).sum(),
+                Self::Integer(_) | Self::Float(_) => 0,
+            }
+    }
+
     pub fn data_type(&self) -> &'static str {
         match self {
             Self::Text(_) => "text",
@@ -80,7 +93,7 @@ impl Statement {
 
     /// What the same query gives for another session of the same role, with other values for the marked ones.
     /// `None` where that would be another statement, or an error.
-    pub fn refill(&self, values: &[&Value], session: &Session) -> Option<Self> {
+    pub fn refill(&self, values: &[InputValue], session: &Session) -> Option<Self> {
         let mut statement = self.clone();
         for (place, opening) in self.openings.0.as_deref()? {
             statement.parameters[*place] = Parameter::Text(Some(opening.refill(values, session)?));
@@ -107,6 +120,7 @@ impl Statement {
             unpredictable: true,
             reads_stored_rows: false,
             native: false,
+            is_list: false,
             agent: Some(Arc::new(query)),
         }))
     }
@@ -136,14 +150,7 @@ impl Statement {
 
     /// Roughly the bytes that it takes.
     pub fn size(&self) -> usize {
-        let size = |parameter: &Parameter| match parameter {
-            Parameter::Text(text) => text.as_ref().map_or(0, String::len),
-            Parameter::Texts(texts) => texts.iter().flatten().map(String::len).sum(),
-            Parameter::Integer(_) | Parameter::Float(_) => 0,
-        };
-        self.sql.len()
-            + size_of_val(&*self.parameters)
-            + self.parameters.iter().map(size).sum::<usize>()
+        self.sql.len() + self.parameters.iter().map(Parameter::size).sum::<usize>()
     }
 
     /// Whether its result can change while [`Self::tables`] do not: it reads the clock, or calls a function that may read anything.
@@ -152,7 +159,8 @@ impl Statement {
     }
 
     pub(crate) fn query(&self, prepared: bool) -> Query<'_, Postgres, PgArguments> {
-        let query = sqlx::query(AssertSqlSafe(self.sql.clone())).persistent(prepared);
+        let query = sqlx::query(AssertSqlSafe(self.sql.clone()))
+            .persistent(prepared && self.sql.len() <= LONGEST_PREPARED);
         self.parameters
             .iter()
             .fold(query, |query, parameter| match parameter {

@@ -4,11 +4,13 @@
 
 use std::sync::Arc;
 
+use platmap_capacity::AnswerBuffer;
 use platmap_model::catalog::Column;
 use platmap_model::database::TableKind;
 use platmap_model::filter::{Rule, Source};
 use platmap_model::{BoolExp, DataType, Error, Literal, Table};
 
+use super::size::require_within;
 use super::spatial::fit_type;
 use super::statement::Parameter;
 use super::text::{Sql, sql};
@@ -192,6 +194,19 @@ impl<'a> Printer<'a> {
         row: Row<'a>,
         keys: &[Arc<Column>],
     ) -> Result<Statement, Error> {
+        // The text form of a row is up to twice its JSON, since shapes are in hexadecimal.
+        let (rows, kept) = match shown {
+            None => (sql!("written"), sql!("false")),
+            Some(_) => (
+                sql!(
+                    "(SELECT *, sum(octet_length(image)) OVER (ROWS UNBOUNDED PRECEDING) AS size FROM written) sized"
+                ),
+                sql!(
+                    "CASE WHEN image IS NOT NULL THEN {} END",
+                    require_within(&sql!("size"), 2 * AnswerBuffer::max_bytes())
+                ),
+            ),
+        };
         let image = shown.map_or(sql!("NULL::text"), |shown| {
             sql!("CASE WHEN {} THEN ROW({}.*)::text END", shown, row.alias())
         });
@@ -201,11 +216,13 @@ impl<'a> Printer<'a> {
         );
         let text = sql!(
             "WITH written(allowed, image, keys) AS ({} RETURNING ({}) IS TRUE, {}, ARRAY[{}]::text[]) \
-             SELECT count(*), coalesce(bool_and(allowed), true), array_agg(image) FILTER (WHERE image IS NOT NULL), min(keys) FROM written",
+             SELECT count(*), coalesce(bool_and(allowed), true), array_agg(image) FILTER (WHERE {}), min(keys) FROM {}",
             change,
             check,
             image,
-            keys
+            keys,
+            kept,
+            rows
         );
         self.finish(&text, row.table.id)
     }

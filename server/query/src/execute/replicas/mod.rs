@@ -21,7 +21,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
 use super::reader::Reader;
-use super::{Database, DatabaseOptions, Lane, Lease};
+use super::{Database, DatabaseOptions, Demand, Lease};
 
 /// How long a read waits for a replica to catch up before it goes to the primary.
 const CATCH_UP: Duration = Duration::from_millis(10);
@@ -60,13 +60,13 @@ impl Replicas {
     }
 
     /// A connection to the least busy replica that is current. `None` sends the read to the primary.
-    pub async fn reader(&self, lane: Lane) -> Option<Reader> {
+    pub async fn reader(&self, demand: Demand) -> Option<Reader> {
         self.tasks.get_or_init(|| self.start());
         let current = (self.all.iter()).filter(|it| *it.health.borrow() == Health::Current);
         let replica = current.min_by_key(|replica| replica.load())?;
         let mark = self.horizon.now().await?;
         let pulse = Pulse::of(&replica.health);
-        let lease = replica.lease(lane, &self.horizon, &mark);
+        let lease = replica.lease(demand, &self.horizon, &mark);
         let lease = Pulse::outlive(Some(&pulse), lease).await;
         Some(Reader {
             lease: lease.ok()??,
@@ -100,11 +100,11 @@ impl Replica {
     /// one that restarts goes back in the log.
     async fn lease(
         &self,
-        lane: Lane,
+        demand: Demand,
         horizon: &Horizon,
         mark: &Mark,
     ) -> Result<Option<Lease>, Error> {
-        let mut lease = self.database.lease_in(lane).await?;
+        let mut lease = self.database.lease_for(demand).await?;
         // Behind a pooler, not even a connection stays with one server.
         if self.database.options().prepared_statements
             && lease

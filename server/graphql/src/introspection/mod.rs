@@ -1,5 +1,7 @@
 //! Answers `__schema` and `__type`, by handing the role's whole schema to apollo-compiler.
 
+mod size;
+
 use std::cell::OnceCell;
 use std::collections::HashSet;
 
@@ -7,11 +9,13 @@ use apollo_compiler::ast::{self, OperationDefinition, Selection};
 use apollo_compiler::schema::{self as apollo, ExtendedType};
 use apollo_compiler::validation::Valid;
 use apollo_compiler::{Name, Node, introspection, request};
+use platmap_capacity::Reservation;
 use platmap_model::{Code, Error};
-use serde_json::{Map, Value};
+use size::SchemaSize;
 
 use crate::bind::Field;
 use crate::document::Document;
+use crate::request::Variables;
 use crate::schema::{
     Composite, Definition, Description, Input, Kind, Member, OPERATIONS, Reference, Schema,
 };
@@ -26,7 +30,8 @@ pub struct Introspection<'a> {
     schema: Schema<'a>,
     document: &'a Document,
     operation: &'a OperationDefinition,
-    variables: &'a Map<String, Value>,
+    variables: &'a Variables<'a>,
+    memory: &'a Reservation,
     whole: OnceCell<Valid<apollo::Schema>>,
 }
 
@@ -35,18 +40,20 @@ impl<'a> Introspection<'a> {
         schema: Schema<'a>,
         document: &'a Document,
         operation: &'a OperationDefinition,
-        variables: &'a Map<String, Value>,
+        variables: &'a Variables<'a>,
+        memory: &'a Reservation,
     ) -> Self {
         Self {
             schema,
             document,
             operation,
             variables,
+            memory,
             whole: OnceCell::new(),
         }
     }
 
-    /// The field's value as JSON. A large schema takes a while, so other requests move off this thread.
+    /// The field's value as JSON.
     pub fn answer(&self, field: &Field<'_>) -> Result<String, Error> {
         let options = &self.schema.catalog.metadata().graphql_schema_introspection;
         if options
@@ -55,50 +62,54 @@ impl<'a> Introspection<'a> {
         {
             return Err(Error::invalid("introspection is disabled for this role"));
         }
-        tokio::task::block_in_place(|| {
-            let schema = self.whole.get_or_init(|| whole(self.schema));
-            let document =
-                self.excerpt(field)
-                    .to_executable_validate(schema)
-                    .map_err(|failure| {
-                        let causes = failure
-                            .errors
-                            .iter()
-                            .take(1)
-                            .map(|cause| cause.error.to_string());
-                        Error::invalid(causes.collect::<String>())
-                    })?;
-            let refusal =
-                |cause: request::RequestError| Error::invalid(cause.message().to_string());
-            let operation = document.operations.get(None).map_err(refusal)?;
-            introspection::check_max_depth(&document, operation).map_err(refusal)?;
-            // Through text, because the two libraries hold numbers differently.
-            let given =
-                serde_json::to_string(self.variables).and_then(|text| serde_json::from_str(&text));
-            let variables =
-                request::coerce_variable_values(schema, operation, &given.map_err(unexpected)?);
-            let implementers = schema.implementers_map();
-            let response = introspection::partial_execute(
-                schema,
-                &implementers,
-                &document,
-                operation,
-                &variables.map_err(refusal)?,
-            );
-            let response = response.map_err(refusal)?;
-            if let Some(cause) = response.errors.first() {
-                return Err(Error::invalid(&cause.message));
-            }
-            let value = response
-                .data
-                .as_ref()
-                .and_then(|data| data.get(field.key.as_str()));
-            serde_json::to_string(&value).map_err(unexpected)
-        })
+        let schema = self.whole.get_or_init(|| whole(self.schema));
+        let (excerpt, used) = self.excerpt(field);
+        let document = excerpt.to_executable_validate(schema).map_err(|failure| {
+            let causes = failure
+                .errors
+                .iter()
+                .take(1)
+                .map(|cause| cause.error.to_string());
+            Error::invalid(causes.collect::<String>())
+        })?;
+        let refusal = |cause: request::RequestError| Error::invalid(cause.message().to_string());
+        let operation = document.operations.get(None).map_err(refusal)?;
+        introspection::check_max_depth(&document, operation).map_err(refusal)?;
+        let size = SchemaSize::of(schema);
+        for written in &field.written {
+            self.memory
+                .charge(size.bytes(&written.selection_set, self.document))?;
+        }
+        // Introspection takes only names and flags, so a list or an object is refused without being read.
+        let given = used.iter().filter_map(|name| {
+            let json = self.variables.get(name.as_str())?;
+            let is_scalar = !(json.is_list() || json.is_object());
+            let value = serde_json::from_str(if is_scalar { json.text() } else { "{}" });
+            Some(value.map(|value| (name.as_str().into(), value)))
+        });
+        let given = given.collect::<Result<_, _>>().map_err(unexpected)?;
+        let variables = request::coerce_variable_values(schema, operation, &given);
+        let implementers = schema.implementers_map();
+        let response = introspection::partial_execute(
+            schema,
+            &implementers,
+            &document,
+            operation,
+            &variables.map_err(refusal)?,
+        );
+        let response = response.map_err(refusal)?;
+        if let Some(cause) = response.errors.first() {
+            return Err(Error::invalid(&cause.message));
+        }
+        let value = response
+            .data
+            .as_ref()
+            .and_then(|data| data.get(field.key.as_str()));
+        serde_json::to_string(&value).map_err(unexpected)
     }
 
-    /// A document with this field alone, and just the fragments and variables that it uses.
-    fn excerpt(&self, field: &Field<'_>) -> ast::Document {
+    /// A document with this field alone, and just the fragments and variables that it uses. With it, the names of those variables.
+    fn excerpt(&self, field: &Field<'_>) -> (ast::Document, HashSet<Name>) {
         let written = field
             .written
             .iter()
@@ -128,7 +139,7 @@ impl<'a> Introspection<'a> {
         excerpt
             .definitions
             .extend(fragments.map(ast::Definition::FragmentDefinition));
-        excerpt
+        (excerpt, used.variables)
     }
 }
 

@@ -1,0 +1,182 @@
+//! Answers that are longer than the server or PostgreSQL should hold.
+
+use futures_util::future::join_all;
+use reqwest::{Method, Response};
+use serde::Deserialize;
+use serde_json::json;
+
+use super::{Bystander, assert_peak_under, capped, relate};
+use crate::support::{App, Client, eventually, peak_memory_mb};
+
+/// As JSON, `pages` is 190 MB. Nearly none of it is stored, so that PostgreSQL's own buffers do not count as its memory.
+const BOOKS: &str = "
+    create table books (id int primary key);
+    insert into books values (1);
+    create view pages as select n as id, 1 as book_id, repeat(md5(n::text), 60) as words from generate_series(1, 100000) n;
+    create view failing as select id, words, 1 / (20000 - id) as fraction from pages;
+    create view scrolls as select n as id, repeat('é', n) as words from unnest(array[131065, 131066, 131067, 3000000]) n;";
+
+const ALL_PAGES: &str = "{ pages { id words } }";
+
+async fn books(settings: &[(&str, &str)]) -> App {
+    let app = capped(BOOKS, &["books", "pages", "failing", "scrolls"], settings).await;
+    relate(&app, "array", ("books", "id"), ("pages", "book_id")).await;
+    app
+}
+
+/// A response whose body has not been read.
+async fn begin(client: &Client, query: &str) -> Response {
+    let request = client.request(Method::POST, "/v1/graphql");
+    request.json(&json!({"query": query})).send().await.unwrap()
+}
+
+/// Fails unless it is whole, and holds the first so many pages in order.
+async fn assert_pages(response: Response, count: u32) {
+    #[derive(Deserialize)]
+    struct Answer {
+        data: Data,
+    }
+    #[derive(Deserialize)]
+    struct Data {
+        pages: Vec<Page>,
+    }
+    #[derive(Deserialize)]
+    struct Page {
+        id: u32,
+        words: String,
+    }
+    let body = response.bytes().await.unwrap();
+    let check = move || {
+        let pages = serde_json::from_slice::<Answer>(&body).unwrap().data.pages;
+        assert!(pages.iter().map(|page| page.id).eq(1..=count));
+        assert!(pages.iter().all(|page| page.words.len() == 1920));
+    };
+    tokio::task::spawn_blocking(check).await.unwrap();
+}
+
+/// The most that one of the server's connections has taken in PostgreSQL.
+async fn postgres_peak_mb(app: &App) -> u64 {
+    let ours = "select pid from pg_stat_activity where datname = current_database() and application_name = 'platmap'";
+    let ids: Vec<u32> = serde_json::from_value(app.database.column(ours).await).unwrap();
+    ids.into_iter().filter_map(peak_memory_mb).max().unwrap()
+}
+
+async fn running_queries(app: &App) -> serde_json::Value {
+    let reading = "select count(*) from pg_stat_activity where datname = current_database() and state = 'active'
+                   and application_name = 'platmap' and query like '%\"pages\"%'";
+    app.database.value(reading).await
+}
+
+#[tokio::test]
+async fn three_long_lists_at_once_arrive_whole_in_little_memory() {
+    let app = books(&[]).await;
+    let (bystander, client) = (Bystander::start(&app), app.anonymous());
+    let read = async || assert_pages(begin(&client, ALL_PAGES).await, 100_000).await;
+    join_all([read(), read(), read()]).await;
+    bystander.finish().await;
+    assert_peak_under(&app, 120);
+    assert!(postgres_peak_mb(&app).await < 100);
+}
+
+#[tokio::test]
+async fn a_stream_holds_every_root_field_and_values_of_any_length() {
+    let app = books(&[]).await;
+    let query = "{ first: books { id } scrolls { words } none: pages(limit: 0) { id } last: books_by_pk(id: 2) { id } }";
+    let reply = app
+        .anonymous()
+        .post("/v1/graphql", &json!({"query": query}))
+        .await;
+    assert_eq!(reply.header("transfer-encoding"), Some("chunked"));
+    // Each row's JSON is two bytes short of a slice, or just one slice, or more.
+    let scrolls =
+        [131_065, 131_066, 131_067, 3_000_000].map(|length| json!({"words": "é".repeat(length)}));
+    let expected = json!({"first": [{"id": 1}], "scrolls": scrolls, "none": [], "last": null});
+    assert!(reply.ok().json() == json!({"data": expected}));
+}
+
+#[tokio::test]
+async fn a_failure_midway_breaks_the_transfer_and_an_early_one_is_an_error() {
+    let app = books(&[]).await;
+    let response = begin(&app.anonymous(), "{ failing { words fraction } }").await;
+    assert_eq!(response.status(), 200);
+    assert!(response.bytes().await.is_err());
+    let is_logged = async || app.server.log().contains("division by zero");
+    eventually("the cause is logged", is_logged).await;
+
+    let early = app.anonymous().error_code("{ failing { fraction } }").await;
+    assert_eq!(early, "data-exception");
+}
+
+#[tokio::test]
+async fn a_client_that_does_not_read_lets_go_of_its_query() {
+    let app = books(&[]).await;
+    let unread = begin(&app.anonymous(), "{ pages(limit: 50000) { id words } }").await;
+    eventually("the query ends", async || running_queries(&app).await == 0).await;
+    let on_disk = async || {
+        app.metric(r#"platmap_budget_bytes{budget="answer_disk"}"#)
+            .await
+            .unwrap()
+    };
+    assert!(on_disk().await > 5e7);
+    assert_pages(unread, 50_000).await;
+    eventually("the file is gone", async || on_disk().await < 1.0).await;
+    assert_peak_under(&app, 100);
+}
+
+#[tokio::test]
+async fn without_room_on_disk_the_query_waits_for_its_client_until_that_leaves() {
+    for setting in [("PLATMAP_ANSWER_DISK_MB", "4"), ("TMPDIR", "/nonexistent")] {
+        let app = books(&[setting]).await;
+        let left = begin(&app.anonymous(), ALL_PAGES).await;
+        let slow = begin(&app.anonymous(), "{ pages(limit: 30000) { id words } }").await;
+        tokio::time::sleep(std::time::Duration::from_secs(2)).await;
+        assert_eq!(running_queries(&app).await, 2);
+        drop(left);
+        assert_pages(slow, 30_000).await;
+        eventually("both end", async || running_queries(&app).await == 0).await;
+        assert_peak_under(&app, 100);
+    }
+}
+
+#[tokio::test]
+async fn what_cannot_be_streamed_is_refused_at_its_bound() {
+    let app = books(&[("PLATMAP_MAX_ANSWER_MB", "8")]).await;
+    let copies = |field: &str| -> String {
+        let all: Vec<_> = (0..200).map(|place| format!("a{place}: {field}")).collect();
+        all.join(" ")
+    };
+    let bystander = Bystander::start(&app);
+    for query in [
+        "{ books { pages { words } } }".to_owned(),
+        "{ pages_aggregate { nodes { words } } }".to_owned(),
+        format!("{{ books {{ pages(limit: 9000) {{ {}: id }} }} }}", "a".repeat(1000)),
+        format!("{{ books {{ {} }} }}", copies("pages(limit: 1000) { words }")),
+        format!("{{ scrolls {{ {} }} }}", copies("words")),
+        format!("{{ scrolls_aggregate {{ aggregate {{ max {{ {} }} }} }} }}", copies("words")),
+        "mutation { insert_books_one(object: {id: 2}) { id } update_books(where: {}, _inc: {id: 0}) { returning { pages { words } } } }".to_owned(),
+    ] {
+        let reply = app.admin().post("/v1/graphql", &json!({"query": query})).await;
+        assert_eq!(reply.status, 400, "{query:.80}");
+        assert!(reply.text().contains("--max-answer-mb"), "{query:.80}");
+    }
+    assert_eq!(app.database.value("select count(*) from books").await, 1);
+
+    let batch = json!([{"query": ALL_PAGES}, {"query": "{ books { id } }"}]);
+    let answers = app
+        .anonymous()
+        .post("/v1/graphql", &batch)
+        .await
+        .ok()
+        .json();
+    assert_eq!(answers[0]["errors"][0]["extensions"]["code"], "too-large");
+    assert_eq!(answers[1], json!({"data": {"books": [{"id": 1}]}}));
+
+    let within = app
+        .anonymous()
+        .query("{ books { pages(limit: 3000) { words } } }")
+        .await;
+    assert_eq!(within["books"][0]["pages"].as_array().unwrap().len(), 3000);
+    bystander.finish().await;
+    assert_peak_under(&app, 120);
+    assert!(postgres_peak_mb(&app).await < 150);
+}
