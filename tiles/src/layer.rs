@@ -133,6 +133,28 @@ impl LayerEncoder {
         }
     }
 
+    /// The bytes that the features added since `begin` take.
+    pub fn size(&self) -> usize {
+        self.staging.bytes.len() + size_of_val(&*self.staging.features) + self.keys.size()
+    }
+
+    /// The bytes of geometry and properties that the layer would keep if it were finished now. Every value counts,
+    /// even one that repeats. Over the budget it is an estimate.
+    pub fn kept_size(&self) -> usize {
+        let (bytes, count) = (self.staging.bytes.len(), self.staging.features.len());
+        if count > self.options.budget {
+            bytes / count * self.options.budget
+        } else {
+            bytes
+        }
+    }
+
+    /// Makes room for features of this many bytes in all, so that they are not copied as they grow.
+    pub fn reserve(&mut self, total: usize) {
+        let bytes = &mut self.staging.bytes;
+        bytes.reserve(total.saturating_sub(bytes.len()));
+    }
+
     /// Appends the layer to a tile, with its features in the order of their ids. A layer with no
     /// features appends nothing.
     pub fn finish(&mut self, name: &str, tile: &mut Vec<u8>) -> LayerSummary {

@@ -12,7 +12,9 @@
 
 mod arc;
 pub mod clip;
+mod coarsen;
 mod commands;
+mod cull;
 mod dictionary;
 mod grid;
 mod layer;

@@ -8,7 +8,10 @@ use crate::repair::Repairer;
 use crate::shape::{PartKind, Shape, ShapeRef};
 use crate::simplify::Simplifier;
 use crate::tile_id::{EXTENT, TileId};
-use crate::{LayerOptions, snap};
+use crate::{LayerOptions, coarsen, cull, snap};
+
+/// A shape of more vertices than this is culled while it is copied.
+const DETAILED: usize = 4096;
 
 /// What a tile shows of a shape.
 pub struct Drawn<'a> {
@@ -56,7 +59,12 @@ impl Pipeline {
             let bounds = Rect::new(place(bounds.min()), place(bounds.max()));
             if window.intersects(&bounds) {
                 inside &= window.contains(&bounds);
-                self.placed.append(shape, place);
+                if shape.coords.len() > DETAILED {
+                    cull::append(shape, place, window, &mut self.placed);
+                    coarsen::limit_vertices(&mut self.placed);
+                } else {
+                    self.placed.append(shape, place);
+                }
             }
         }
         if self.placed.parts.is_empty() {
@@ -67,6 +75,7 @@ impl Pipeline {
                 .clip(self.placed.view(), window, &mut self.clipped);
             std::mem::swap(&mut self.placed, &mut self.clipped);
         }
+        coarsen::limit_crossings(&mut self.placed);
         self.snap(options.tolerance);
         Some(Drawn {
             points: &self.points,
@@ -85,7 +94,10 @@ impl Pipeline {
             match kind {
                 PartKind::Points => snap::points(coords, &mut self.points),
                 PartKind::Line => {
-                    snap::line(self.simplifier.simplify(coords, tolerance), &mut self.lines);
+                    snap::line(
+                        self.simplifier.simplify_bounded(coords, tolerance),
+                        &mut self.lines,
+                    );
                 }
                 // Its shell collapsed.
                 PartKind::Hole if self.polygon.is_empty() => {}
@@ -95,7 +107,7 @@ impl Pipeline {
                         self.polygon.clear();
                     }
                     // Simplifying may not cost a narrow ring its life.
-                    let simplified = self.simplifier.simplify(coords, tolerance);
+                    let simplified = self.simplifier.simplify_bounded(coords, tolerance);
                     if !snap::ring(simplified, &mut self.polygon) {
                         snap::ring(coords, &mut self.polygon);
                     }

@@ -37,12 +37,21 @@ pub struct ShapeReader {
 }
 
 impl ShapeReader {
+    /// Roughly the bytes of the buffers that it keeps, which are as large as its largest shape needed.
+    pub fn size(&self) -> usize {
+        (self.builder.shape.coords.capacity() + self.spare.coords.capacity()) * size_of::<Coord>()
+    }
+
     pub fn read(
         &mut self,
         mut ewkb: &[u8],
         system: Coordinates,
     ) -> Result<ShapeRef<'_>, ReadError> {
         self.builder.reset();
+        self.builder
+            .shape
+            .coords
+            .reserve(ewkb.len() / size_of::<Coord>());
         geozero::wkb::process_ewkb_geom(&mut ewkb, &mut self.builder)?;
         let shape = &mut self.builder.shape;
 

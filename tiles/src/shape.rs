@@ -86,6 +86,20 @@ impl Shape {
         self.coords.truncate(self.finished);
     }
 
+    /// `shorten` moves what stays of a part to its front, and returns how much that is.
+    pub(crate) fn shorten_parts(&mut self, shorten: impl Fn(PartKind, &mut [Coord]) -> usize) {
+        let (mut read, mut written) = (0, 0);
+        for part in &mut self.parts {
+            let end = read + part.len as usize;
+            let len = shorten(part.kind, &mut self.coords[read..end]);
+            self.coords.copy_within(read..read + len, written);
+            part.len = len as u32;
+            (read, written) = (end, written + len);
+        }
+        self.coords.truncate(written);
+        self.finished = written;
+    }
+
     /// Adds a copy of `other` with every coordinate moved by `place`.
     pub(crate) fn append(&mut self, other: ShapeRef, place: impl Fn(Coord) -> Coord) {
         self.coords.extend(other.coords.iter().copied().map(place));

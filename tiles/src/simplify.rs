@@ -4,6 +4,10 @@
 
 use geo::{Coord, Vector2DOps};
 
+/// A zigzag takes time by the square of its length, so a long line is cut into pieces of this many segments.
+const PIECE: usize = 256;
+const LONG: usize = 4096;
+
 #[derive(Default)]
 pub struct Simplifier {
     /// The ends of the stretches still to examine, nearest last.
@@ -14,12 +18,35 @@ pub struct Simplifier {
 impl Simplifier {
     /// The vertices to keep, which include the first and the last.
     pub fn simplify<'a>(&'a mut self, line: &'a [Coord], tolerance: f64) -> &'a [Coord] {
+        self.simplify_pieces(line, tolerance, line.len())
+    }
+
+    /// As [`Self::simplify`], in a time that is linear for any long line, of which it keeps a few more vertices.
+    pub(crate) fn simplify_bounded<'a>(
+        &'a mut self,
+        line: &'a [Coord],
+        tolerance: f64,
+    ) -> &'a [Coord] {
+        let piece = if line.len() > LONG { PIECE } else { LONG };
+        self.simplify_pieces(line, tolerance, piece)
+    }
+
+    fn simplify_pieces<'a>(
+        &'a mut self,
+        line: &'a [Coord],
+        tolerance: f64,
+        piece: usize,
+    ) -> &'a [Coord] {
         if line.len() < 3 || tolerance <= 0.0 {
             return line;
         }
         self.kept.clear();
         self.kept.push(line[0]);
         self.pending.push(line.len() - 1);
+        if line.len() > piece {
+            self.pending
+                .extend((piece..line.len() - 1).step_by(piece).rev());
+        }
         let mut start = 0;
         while let Some(&end) = self.pending.last() {
             if let Some(offset) = farthest_beyond(&line[start..=end], tolerance) {

@@ -9,7 +9,7 @@ use crate::grid::{GridPoint, Paths};
 const LIFT: i32 = 1 << 16;
 
 #[inline]
-fn point(coord: Coord) -> GridPoint {
+pub fn point(coord: Coord) -> GridPoint {
     let round = |value: f64| (value + (f64::from(LIFT) + 0.5)) as i32 - LIFT;
     GridPoint {
         x: round(coord.x),

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, reason = "a test's helpers may fail by panicking")]
 
 mod decode;
+mod detail;
 mod geometry;
 mod layers;
 mod styles;

@@ -1,0 +1,109 @@
+//! Takes detail out of polygons that have more than a tile can show, since repair costs by the vertex and the crossing.
+//!
+//! Douglas–Peucker keeps every spike, however thin. Here the vertices go whose loss changes the least area, as in
+//! Visvalingam–Whyatt, so a fringe of spikes thins out and the outline stays. Lines and points are left alone.
+
+use geo::{Coord, Intersects, Line, Vector2DOps};
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::shape::{PartKind, Shape};
+use crate::snap;
+
+/// What a shape's rings may have in one tile before they are coarsened.
+const MOST_VERTICES: usize = 1 << 15;
+/// Beyond two for each vertex, which rings that merely touch can have.
+const MOST_CROSSINGS: usize = 1 << 15;
+
+/// Areas, in square tile units.
+const LEAST_AREA: f64 = 0.125;
+const PIXEL: f64 = 64.0;
+/// More than any triangle in a tile and its buffer has.
+const ANY_AREA: f64 = 1e9;
+
+/// A closed ring of four corners, which is never made smaller.
+const SHORTEST_RING: usize = 5;
+
+/// How many sampled pairs of edges meet when a shape has just as many crossings as it may.
+const SAMPLED_CROSSINGS: usize = 16;
+
+/// Brings the rings down to [`MOST_VERTICES`], as far as dropping corners smaller than a pixel can.
+pub fn limit_vertices(shape: &mut Shape) {
+    coarsen_while(shape, PIXEL, |shape| ring_vertices(shape) > MOST_VERTICES);
+}
+
+/// Coarsens rings that cross each other or themselves too often once they are rounded. `shape` must be clipped.
+pub fn limit_crossings(shape: &mut Shape) {
+    if shape.coords.len().pow(2) / 2 > MOST_CROSSINGS {
+        coarsen_while(shape, ANY_AREA, is_tangled);
+    }
+}
+
+fn coarsen_while(shape: &mut Shape, largest_area: f64, has_too_much: impl Fn(&Shape) -> bool) {
+    let mut area = LEAST_AREA;
+    while area <= largest_area && has_too_much(shape) {
+        let before = ring_vertices(shape);
+        shape.shorten_parts(|kind, coords| {
+            if is_ring(kind) {
+                drop_small_corners(coords, area)
+            } else {
+                coords.len()
+            }
+        });
+        if before - ring_vertices(shape) <= before / 8 {
+            area *= 2.0;
+        }
+    }
+}
+
+/// Moves the vertices that stay to the front, and returns their number. No two neighbours go in one pass, so each
+/// changes the ring by just the triangle that was measured.
+fn drop_small_corners(ring: &mut [Coord], area: f64) -> usize {
+    let last = ring.len() - 1;
+    let (mut kept, mut dropped_previous) = (1, false);
+    for at in 1..last {
+        let (before, vertex, after) = (ring[kept - 1], ring[at], ring[at + 1]);
+        let corner = (vertex - before).wedge_product(after - before).abs() / 2.0;
+        let remaining = kept + ring.len() - at;
+        dropped_previous = !dropped_previous && corner < area && remaining > SHORTEST_RING;
+        if !dropped_previous {
+            ring[kept] = vertex;
+            kept += 1;
+        }
+    }
+    ring[kept] = ring[last];
+    kept + 1
+}
+
+/// Judged from a sample of the pairs of edges, which is always the same one and smaller than four for each edge.
+fn is_tangled(shape: &Shape) -> bool {
+    let rings = shape.view().parts().filter(|(kind, _)| is_ring(*kind));
+    let edges: Vec<_> = rings
+        .flat_map(|(_, ring)| ring.windows(2))
+        .map(|ends| [snap::point(ends[0]), snap::point(ends[1])])
+        .filter(|[from, to]| from != to)
+        .collect();
+    let count = edges.len();
+    let (pairs, allowed) = (count * count / 2, MOST_CROSSINGS + 2 * count);
+    if pairs <= allowed {
+        return false;
+    }
+    let edge = |at: usize| {
+        let [from, to] = edges[at].map(|end| (i64::from(end.x), i64::from(end.y)));
+        Line::new(from, to)
+    };
+    let meeting = (0..pairs * SAMPLED_CROSSINGS / allowed).filter(|sample| {
+        let hash = xxh3_64(&sample.to_le_bytes());
+        let [one, other] = [hash >> 32, hash].map(|bits| bits as u32 as usize % count);
+        one.abs_diff(other) > 1 && edge(one).intersects(&edge(other))
+    });
+    meeting.take(SAMPLED_CROSSINGS).count() == SAMPLED_CROSSINGS
+}
+
+fn ring_vertices(shape: &Shape) -> usize {
+    let rings = shape.parts.iter().filter(|part| is_ring(part.kind));
+    rings.map(|part| part.len as usize).sum()
+}
+
+fn is_ring(kind: PartKind) -> bool {
+    matches!(kind, PartKind::Shell | PartKind::Hole)
+}
