@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::http::Uri;
 use clap::{Args, value_parser};
 use platmap_feed::{Feed, Triggers};
-use platmap_maps::{Basemap, MapOptions, PublicUrl};
+use platmap_maps::{Basemap, MapOptions, PublicUrl, TileLimits};
 use platmap_model::RoleName;
 
 #[derive(Args)]
@@ -19,6 +19,14 @@ pub struct MapSettings {
     #[arg(long, env = "PLATMAP_TILE_MEMORY_MB", value_name = "MB")]
     #[arg(default_value_t = 256)]
     tile_memory_mb: u32,
+    /// The most that one tile's shapes and properties may take, before compression
+    #[arg(long, env = "PLATMAP_MAX_TILE_MB", value_name = "MB")]
+    #[arg(default_value_t = TileLimits::DEFAULT_MAX_TILE_MB, value_parser = value_parser!(u16).range(1..))]
+    max_tile_mb: u16,
+    /// The memory for all tiles that are being drawn; past it, heavy tiles wait
+    #[arg(long, env = "PLATMAP_TILE_DRAWING_MB", value_name = "MB")]
+    #[arg(default_value_t = TileLimits::DEFAULT_DRAWING_MB, value_parser = value_parser!(u16).range(1..))]
+    tile_drawing_mb: u16,
     /// How long a tile may take before its query is cancelled
     #[arg(long, env = "PLATMAP_TILE_TIMEOUT", value_name = "SECONDS")]
     #[arg(default_value_t = 30, value_parser = value_parser!(u32).range(1..))]
@@ -66,6 +74,7 @@ impl MapSettings {
         MapOptions {
             cache_bytes: u64::from(self.tile_cache_mb) << 20,
             resident_bytes: u64::from(self.tile_memory_mb) << 20,
+            limits: TileLimits::new(self.max_tile_mb, self.tile_drawing_mb),
             feed: self.feed(),
             timeout: Duration::from_secs(self.tile_timeout.into()),
             public_url: self.public_url(),

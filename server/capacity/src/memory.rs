@@ -70,6 +70,17 @@ impl MemoryBudget {
         }
     }
 
+    /// As [`Self::reserve`], but it waits for as long as it takes: for work that has a time limit of its own.
+    pub async fn reserve_patiently(&self, expected: usize) -> Result<Reservation, Error> {
+        if expected <= self.allowance {
+            return Ok(self.start());
+        }
+        let amount = (expected - self.allowance).min(self.bytes.caller_share());
+        let permit = Box::pin(self.bytes.acquire(Claim::current(), amount)).await;
+        let permit = permit.map_err(|_| self.spent())?;
+        Ok(self.reservation(self.allowance, Some(permit)))
+    }
+
     fn reservation(&self, allowance: usize, permit: Option<Permit>) -> Reservation {
         Reservation {
             budget: self.clone(),

@@ -5,11 +5,12 @@ use std::sync::Arc;
 
 use geo::Coord;
 use platmap_model::{Code, Error};
-use platmap_tiles::{FeatureStore, Key, Properties, ShapeReader, ShapeRef, Value};
+use platmap_tiles::{FeatureStore, Key, LayerEncoder, Properties, ShapeReader, ShapeRef, Value};
 use sqlx::Row;
 use sqlx::postgres::PgRow;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use crate::flatten::{self, decimal, flatten};
 use crate::layer::{Form, Layer};
 
 /// Bounds what a tile holds of its rows at once, however many it has.
@@ -17,6 +18,22 @@ const FULL: usize = 1 << 20;
 
 /// What a row takes besides its values, roughly.
 const ROW_BYTES: usize = 64;
+
+/// A shape of more bytes than this, which is 131,072 vertices, is huge.
+pub const HUGE_SHAPE: u32 = 2 << 20;
+
+/// How many times its own bytes a feature takes while it is drawn, roughly.
+pub const COPIES: usize = 4;
+
+/// A thread keeps no reader whose buffers have grown past this.
+const LARGEST_READER: usize = 4 << 20;
+
+/// Whether PostgreSQL sends huge shapes, or NULL in their place.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum HugeShapes {
+    Read,
+    Withheld,
+}
 
 thread_local! {
     static READER: RefCell<ShapeReader> = RefCell::default();
@@ -27,6 +44,8 @@ pub struct Batch {
     layer: Arc<Layer>,
     rows: Vec<PgRow>,
     size: usize,
+    has_huge_shape: bool,
+    lacks_shapes: bool,
 }
 
 impl Batch {
@@ -35,11 +54,17 @@ impl Batch {
             layer: layer.clone(),
             rows: Vec::new(),
             size: 0,
+            has_huge_shape: false,
+            lacks_shapes: false,
         }
     }
 
     pub fn push(&mut self, row: PgRow) {
         self.size += ROW_BYTES + fields(&row).flatten().map(<[u8]>::len).sum::<usize>();
+        match field(&row, 0) {
+            Some(ewkb) => self.has_huge_shape |= ewkb.len() > HUGE_SHAPE as usize,
+            None => self.lacks_shapes = true,
+        }
         self.rows.push(row);
     }
 
@@ -52,60 +77,99 @@ impl Batch {
         self.size
     }
 
+    /// The bytes that drawing it takes, roughly.
+    pub fn memory(&self) -> usize {
+        let properties = self.layer.properties.iter().enumerate();
+        let flattened = properties.filter(|(_, it)| matches!(it.form, Form::Flattened(_)));
+        let objects = flattened
+            .flat_map(|(at, _)| self.rows.iter().filter_map(move |row| field(row, at + 1)));
+        COPIES * self.size + objects.map(flatten::memory).sum::<usize>()
+    }
+
+    pub fn has_huge_shape(&self) -> bool {
+        self.has_huge_shape
+    }
+
+    /// Rows are found by their shapes, so a row without one has had it withheld.
+    pub fn lacks_shapes(&self) -> bool {
+        self.lacks_shapes
+    }
+
     /// Adds the rows that have a shape to `store`.
-    pub fn decode(self, store: &mut FeatureStore) -> Result<(), Error> {
-        let layer = &*self.layer;
-        let properties = &layer.properties;
-        let keys: Vec<_> = (properties.iter())
-            .map(|property| store.key(&property.column.name))
-            .collect();
-        let id = properties.iter().position(|property| {
-            Some(&property.column) == layer.id.as_ref() && property.form == Form::Integer
-        });
-        READER.with_borrow_mut(|reader| {
-            for row in &self.rows {
-                let Some(ewkb) = field(row, 0) else { continue };
-                let shape = self.read(reader, ewkb)?;
-                // An id is unsigned, so a negative key is only a property.
-                let id = id.and_then(|at| integer(field(row, at + 1)?)?.try_into().ok());
-                store.push(id, shape, |out| {
-                    for (at, (property, &key)) in properties.iter().zip(&keys).enumerate() {
-                        if let Some(bytes) = field(row, at + 1) {
-                            describe(&property.form, key, bytes, out);
-                        }
-                    }
-                });
-            }
-            Ok(())
+    pub fn decode(&self, store: &mut FeatureStore) -> Result<(), Error> {
+        let keys = self.keys(|name| store.key(name));
+        self.for_each_shape(|row, id, shape| {
+            store.push(id, shape, |out| self.describe(row, &keys, out));
+        })
+    }
+
+    /// Draws the rows that have a shape, and keeps no copy of them.
+    pub fn draw(&self, encoder: &mut LayerEncoder) -> Result<(), Error> {
+        let keys = self.keys(|name| encoder.key(name));
+        self.for_each_shape(|row, id, shape| {
+            encoder.add(id, shape, |out| self.describe(row, &keys, out));
         })
     }
 
     /// For each row that has a shape, a point of that shape and a hash of all that the row holds.
     pub fn fingerprints(self) -> Result<Vec<(Coord, u64)>, Error> {
         let mut fingerprints = Vec::with_capacity(self.rows.len());
-        READER.with_borrow_mut(|reader| {
-            for row in &self.rows {
-                let Some(ewkb) = field(row, 0) else { continue };
-                let hash = fields(row).fold(0, |hash, bytes| match bytes {
-                    Some(bytes) => xxh3_64_with_seed(bytes, hash),
-                    None => hash.rotate_left(1) ^ 1,
-                });
-                let point = self.read(reader, ewkb)?.coords.first();
-                fingerprints.extend(point.map(|point| (*point, hash)));
+        self.for_each_shape(|row, _, shape| {
+            let hash = fields(row).fold(0, |hash, bytes| match bytes {
+                Some(bytes) => xxh3_64_with_seed(bytes, hash),
+                None => hash.rotate_left(1) ^ 1,
+            });
+            fingerprints.extend(shape.coords.first().map(|point| (*point, hash)));
+        })?;
+        Ok(fingerprints)
+    }
+
+    /// Visits each row that has a shape, with its feature id.
+    fn for_each_shape(
+        &self,
+        mut visit: impl FnMut(&PgRow, Option<u64>, ShapeRef),
+    ) -> Result<(), Error> {
+        let layer = &*self.layer;
+        let id = layer.properties.iter().position(|property| {
+            Some(&property.column) == layer.id.as_ref() && property.form == Form::Integer
+        });
+        let outcome = READER.with_borrow_mut(|reader| {
+            let outcome = self.rows.iter().try_for_each(|row| {
+                let Some(ewkb) = field(row, 0) else {
+                    return Ok(());
+                };
+                // An id is unsigned, so a negative key is only a property.
+                let id = id.and_then(|at| integer(field(row, at + 1)?)?.try_into().ok());
+                let shape = reader.read(ewkb, layer.coordinates());
+                shape.map(|shape| visit(row, id, shape))
+            });
+            if reader.size() > LARGEST_READER {
+                *reader = ShapeReader::default();
             }
-            Ok(fingerprints)
+            outcome
+        });
+        outcome.map_err(|cause| {
+            Error::new(
+                Code::Unexpected,
+                format!("layer \"{}\": {cause}", layer.name),
+            )
         })
     }
 
-    fn read<'a>(&self, reader: &'a mut ShapeReader, ewkb: &[u8]) -> Result<ShapeRef<'a>, Error> {
-        reader
-            .read(ewkb, self.layer.coordinates())
-            .map_err(|cause| {
-                Error::new(
-                    Code::Unexpected,
-                    format!("layer \"{}\": {cause}", self.layer.name),
-                )
-            })
+    fn keys(&self, intern: impl FnMut(&str) -> Key) -> Vec<Key> {
+        let properties = self.layer.properties.iter();
+        properties
+            .map(|it| it.column.name.as_str())
+            .map(intern)
+            .collect()
+    }
+
+    fn describe(&self, row: &PgRow, keys: &[Key], out: &mut Properties) {
+        for (at, (property, &key)) in self.layer.properties.iter().zip(keys).enumerate() {
+            if let Some(bytes) = field(row, at + 1) {
+                push_property(&property.form, key, bytes, out);
+            }
+        }
     }
 }
 
@@ -118,7 +182,7 @@ fn field(row: &PgRow, index: usize) -> Option<&[u8]> {
     row.try_get_unchecked::<Option<&[u8]>, _>(index).ok()?
 }
 
-fn describe(form: &Form, key: Key, bytes: &[u8], out: &mut Properties) {
+fn push_property(form: &Form, key: Key, bytes: &[u8], out: &mut Properties) {
     let text = || str::from_utf8(bytes).ok();
     let value = match form {
         Form::Boolean => Some(Value::Boolean(bytes != [0])),
@@ -126,38 +190,13 @@ fn describe(form: &Form, key: Key, bytes: &[u8], out: &mut Properties) {
         Form::Float => float(bytes),
         Form::Decimal => text().and_then(decimal),
         Form::Text => text().map(Value::Text),
-        Form::Flattened(taken) => match serde_json::from_slice(bytes) {
-            Ok(members) => return flatten(&members, taken, out),
+        Form::Flattened(taken) => match flatten(bytes, taken, out) {
+            Ok(()) => return,
             Err(_) => text().map(Value::Text),
         },
     };
     if let Some(value) = value {
         out.push(key, value);
-    }
-}
-
-fn flatten(
-    members: &serde_json::Map<String, serde_json::Value>,
-    taken: &[String],
-    out: &mut Properties,
-) {
-    use serde_json::Value as Json;
-    for (name, member) in members.iter().filter(|(name, _)| !taken.contains(name)) {
-        let nested;
-        let value = match member {
-            Json::Null => None,
-            Json::Bool(truth) => Some(Value::Boolean(*truth)),
-            Json::Number(number) => decimal(number.as_str()),
-            Json::String(text) => Some(Value::Text(text)),
-            Json::Array(_) | Json::Object(_) => {
-                nested = member.to_string();
-                Some(Value::Text(&nested))
-            }
-        };
-        if let Some(value) = value {
-            let key = out.key(name);
-            out.push(key, value);
-        }
     }
 }
 
@@ -176,13 +215,5 @@ fn float(bytes: &[u8]) -> Option<Value<'static>> {
         return number.is_finite().then_some(Value::Float(number));
     }
     let number = f64::from_be_bytes(bytes.try_into().ok()?);
-    number.is_finite().then_some(Value::Double(number))
-}
-
-fn decimal(text: &str) -> Option<Value<'static>> {
-    if let Ok(whole) = text.parse() {
-        return Some(Value::Integer(whole));
-    }
-    let number: f64 = text.parse().ok()?;
     number.is_finite().then_some(Value::Double(number))
 }

@@ -14,15 +14,19 @@ use platmap_model::{Error, Session};
 use platmap_query::Snapshot;
 use platmap_tiles::TileId;
 
-use crate::MapOptions;
+use crate::buffers::Tile;
 use crate::encoding::Encoding;
-use crate::render::{Input, Tile, render};
+use crate::render::{Input, render};
 use crate::resident::Resident;
 use crate::tracked::{Identity, Stamp, Tracked};
 use crate::view::View;
+use crate::{MapOptions, TileLimits};
 
 /// What an entry takes besides its key and its body, roughly.
 const ENTRY_BYTES: usize = 512;
+
+/// Eviction waits for many inserts, so an entry of more bytes than this prompts it.
+pub const EVICT_AFTER: usize = 256 << 10;
 
 const KNOWN_BYTES: u64 = 8 << 20;
 
@@ -37,6 +41,7 @@ type Render = BoxFuture<'static, Result<KeptTile, Error>>;
 /// It lives as long as its snapshot, so a change of metadata empties it.
 pub struct Cache {
     feed: Feed,
+    limits: TileLimits,
     tiles: Option<Lru<Key, KeptTile>>,
     bounds: Option<Lru<Arc<Identity>, KeptBounds>>,
     known: Option<Lru<(String, Session), Known>>,
@@ -78,7 +83,7 @@ impl Origin {
 impl Cache {
     pub fn new(options: &MapOptions) -> Self {
         let tile_size = |Key(layers, ..): &Key, kept: &KeptTile| {
-            kept.value.0.body.len() + layers.iter().map(|it| it.size()).sum::<usize>()
+            kept.value.0.body.bytes.len() + layers.iter().map(|it| it.size()).sum::<usize>()
         };
         let known_size = |(_, session): &(String, Session), (identity, _): &Known| {
             let variables = session.variables().iter();
@@ -87,6 +92,7 @@ impl Cache {
         let for_bounds = options.cache_bytes / 64;
         Self {
             feed: options.feed,
+            limits: options.limits.clone(),
             tiles: lru(options.cache_bytes - for_bounds, tile_size),
             bounds: lru(for_bounds, |identity: &Arc<Identity>, _| identity.size()),
             known: lru(KNOWN_BYTES, known_size),
@@ -106,7 +112,7 @@ impl Cache {
         if self.tiles.is_none() && self.resident.is_none() {
             let mut inputs: Vec<_> = views.iter().map(Input::from).collect();
             return Ok(unkept((
-                Box::pin(render(&mut inputs, tile, encoding)).await?,
+                Box::pin(render(&mut inputs, tile, encoding, &self.limits)).await?,
                 Origin::Database,
             )));
         }
@@ -199,6 +205,9 @@ impl Cache {
             let kept = Kept::new(cache.draw(&layers, &stamps, key.1, key.2).await?, now);
             if let Some(tiles) = &cache.tiles {
                 tiles.insert(key.clone(), kept.clone());
+                if kept.value.0.body.bytes.len() > EVICT_AFTER {
+                    tiles.run_pending_tasks();
+                }
             }
             Ok(kept)
         };
@@ -228,7 +237,7 @@ impl Cache {
                 input.keep = resident.largest();
             }
         }
-        let drawn = render(&mut inputs, tile, encoding).await?;
+        let drawn = render(&mut inputs, tile, encoding, &self.limits).await?;
         for (at, input) in inputs.iter_mut().enumerate() {
             if let (Some((resident, now)), Some(rows)) = (resident(at), input.rows.take()) {
                 resident.keep(&layers[at], tile, now, rows);

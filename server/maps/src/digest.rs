@@ -2,23 +2,44 @@
 
 use std::collections::HashMap;
 use std::pin::pin;
+use std::sync::LazyLock;
 
 use futures_util::TryStreamExt;
 use geo::{Coord, Rect};
+use platmap_capacity::{Claim, FairSemaphore, Permit};
 use platmap_feed::Area;
 use platmap_model::Error;
 use platmap_tiles::TileId;
 
 use crate::area::{to_world, union};
+use crate::batch::HugeShapes;
 use crate::view::View;
 use crate::work;
 
-/// The hash is kept by tiles of this zoom, so that an edit costs a reading of only those around it.
-const CELL_ZOOM: u8 = 12;
+/// The hash is kept by tiles, at first of this zoom, so that an edit costs a reading of only those around it.
+const FINEST_ZOOM: u8 = 12;
 
-/// The sum of the hashes of the rows that start in each cell.
-#[derive(Default)]
-pub struct Digest(HashMap<TileId, u64>);
+/// The cells that one digest may have, and all together. A cell takes about 40 bytes.
+const MOST_CELLS: usize = 1 << 16;
+static ALL_CELLS: LazyLock<FairSemaphore> = LazyLock::new(|| FairSemaphore::new(1 << 20, 0));
+
+pub struct Digest {
+    /// The sum of the hashes of the rows that start in each cell.
+    cells: HashMap<TileId, u64>,
+    zoom: u8,
+    /// Its part of [`ALL_CELLS`].
+    room: Option<Permit>,
+}
+
+impl Default for Digest {
+    fn default() -> Self {
+        Self {
+            cells: HashMap::new(),
+            zoom: FINEST_ZOOM,
+            room: None,
+        }
+    }
+}
 
 impl Digest {
     /// Reads the rows in these areas again, or all if there are none. Returns whether any differ.
@@ -28,7 +49,7 @@ impl Digest {
             Some(Some(area)) => to_world(area),
             None => TileId::default().bounds(0),
         };
-        let [first, last] = [area.min(), area.max()].map(|it| TileId::holding(CELL_ZOOM, it));
+        let [first, last] = [area.min(), area.max()].map(|it| TileId::holding(self.zoom, it));
         let inside = |cell: &TileId| {
             (first.x()..=last.x()).contains(&cell.x()) && (first.y()..=last.y()).contains(&cell.y())
         };
@@ -40,19 +61,48 @@ impl Digest {
 
         let mut fresh = HashMap::<_, u64>::new();
         let view = view.past_limit();
-        let mut batches = pin!(view.read(&cells));
+        let mut batches = pin!(view.read(&cells, HugeShapes::Read));
         while let Some(batch) = batches.try_next().await? {
             for (point, hash) in work::run(batch.size(), || batch.fingerprints()).await? {
-                let cell = TileId::holding(CELL_ZOOM, point);
+                let cell = TileId::holding(self.zoom, point);
                 if inside(&cell) {
                     let sum = fresh.entry(cell).or_default();
                     *sum = sum.wrapping_add(hash);
                 }
             }
         }
-        let stale: HashMap<_, _> = self.0.extract_if(|cell, _| inside(cell)).collect();
+        let stale: HashMap<_, _> = self.cells.extract_if(|cell, _| inside(cell)).collect();
         let differs = stale != fresh;
-        self.0.extend(fresh);
+        self.cells.extend(fresh);
         Ok(differs)
     }
+
+    /// Merges cells until there is room for them. It then tells changes just as well, and reads more rows to do so.
+    /// It loses the cells if it is cancelled.
+    pub async fn fit(&mut self) -> Result<(), Error> {
+        loop {
+            let count = self.cells.len();
+            self.room = None;
+            if count <= MOST_CELLS {
+                self.room = ALL_CELLS.try_acquire(Claim::current(), count);
+            }
+            if self.room.is_some() || self.zoom == 0 {
+                return Ok(());
+            }
+            let (cells, zoom) = (std::mem::take(&mut self.cells), self.zoom - 1);
+            let size = count * size_of::<(TileId, u64)>();
+            self.cells = work::run(size, move || Ok(merged(cells, zoom))).await?;
+            self.zoom = zoom;
+        }
+    }
+}
+
+/// The sums for the larger cells of `zoom`.
+fn merged(cells: HashMap<TileId, u64>, zoom: u8) -> HashMap<TileId, u64> {
+    let mut larger = HashMap::<_, u64>::new();
+    for (cell, hash) in cells {
+        let sum = larger.entry(cell.ancestor(zoom)).or_default();
+        *sum = sum.wrapping_add(hash);
+    }
+    larger
 }

@@ -6,14 +6,15 @@ use axum::http::Uri;
 use platmap_feed::Feed;
 use platmap_model::RoleName;
 
-use crate::PublicUrl;
+use crate::{PublicUrl, TileLimits};
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct MapOptions {
     /// The memory for finished tiles. None is kept if it is 0.
     pub cache_bytes: u64,
     /// The memory for the rows of busy regions. None are kept if it is 0.
     pub resident_bytes: u64,
+    pub limits: TileLimits,
     pub feed: Feed,
     /// How long one tile may take.
     pub timeout: Duration,

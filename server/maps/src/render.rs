@@ -1,53 +1,32 @@
-//! Draws a tile from its layers' rows.
+//! Draws a tile from its layers' rows, within the memory for drawing.
+//!
+//! A tile starts with no memory reserved, and takes what it needs as its rows arrive. If there is none to be had, it
+//! gives back all that it holds, its connection too, waits for enough and starts again. So tiles never wait for each
+//! other in a circle. A huge shape is not even read until memory is reserved for it.
 
 use std::pin::pin;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
-use bytes::Bytes;
 use futures_util::TryStreamExt;
+use platmap_capacity::Reservation;
 use platmap_model::{Code, Error};
-use platmap_tiles::{FeatureStore, LayerEncoder, Region, TileId};
-use xxhash_rust::xxh3::xxh3_128;
+use platmap_tiles::{Region, TileId};
 
-use crate::batch::Batch;
+use crate::batch::{COPIES, HugeShapes};
+use crate::buffers::{Tile, TileBuffers};
 use crate::encoding::Encoding;
-use crate::public_url::path_segment;
+use crate::limits::TileLimits;
 use crate::view::View;
 use crate::work;
 
-/// How many canvases are kept for their buffers, and the most bytes that a kept one has drawn.
-const SPARE_CANVASES: usize = 8;
-const SPARE_SIZE: usize = 8 << 20;
+/// What a tile reserves before it reads huge shapes. It is enough for a million vertices.
+const FOR_HUGE_SHAPES: usize = 64 << 20;
 
-#[expect(
-    clippy::vec_box,
-    reason = "a canvas is large, and moves between threads"
-)]
-static SPARE: Mutex<Vec<Box<Canvas>>> = Mutex::new(Vec::new());
+/// The buffers of a tile that needed more memory than this are not kept for another.
+const MOST_RECYCLED: usize = 32 << 20;
 
-/// A finished tile.
-#[derive(Clone, Default)]
-pub struct Tile {
-    /// Compressed. Empty if the tile has no features.
-    pub body: Bytes,
-    /// Of the bytes before compression.
-    pub hash: u128,
-    /// Such as `parcels=50000/81234`, for each layer that was over its budget.
-    pub thinned: Vec<String>,
-}
-
-/// A tile that is being drawn.
-#[derive(Default)]
-struct Canvas {
-    encoder: LayerEncoder,
-    store: FeatureStore,
-    /// Whether `store` holds all rows of the layer so far.
-    is_whole: bool,
-    plain: Vec<u8>,
-    thinned: Vec<String>,
-    /// The rows that were worth keeping, each with the place of its input.
-    kept: Vec<(usize, Region)>,
-}
+/// Steps are not put off past another layer once they need this much memory.
+const MOST_PENDING: usize = 16 << 20;
 
 /// Where a layer's features come from.
 pub struct Input<'a> {
@@ -61,141 +40,186 @@ pub struct Input<'a> {
     pub drawn: usize,
 }
 
-type Stroke = Box<dyn FnOnce(&mut Canvas) -> Result<(), Error> + Send>;
+type Step = Box<dyn FnOnce(&mut TileBuffers) -> Result<(), Error> + Send>;
 
-/// Puts off the work on a canvas for as long as it can, so that most tiles change threads once, or not at all.
-struct Easel {
-    canvas: Box<Canvas>,
-    strokes: Vec<Stroke>,
-    /// Roughly the bytes that the strokes work through.
+/// One attempt at a tile. It puts off its steps for as long as it can, so that most tiles change threads once, or
+/// not at all.
+struct TileJob {
+    buffers: Box<TileBuffers>,
+    steps: Vec<Step>,
+    /// Roughly the bytes that the steps work through.
     size: usize,
+    /// The memory for the buffers and the steps.
+    needed: usize,
+    /// The most that was ever needed.
+    charged: usize,
+    /// It goes to the thread with the buffers, which may outlive the request.
+    reservation: Reservation,
 }
 
+/// Why an attempt gave no tile.
+enum Stop {
+    /// Another may succeed with this many bytes reserved.
+    NeedsMemory(usize),
+    Failed(Error),
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+/// It waits for memory without a limit of its own: the caller has one for the whole tile.
 pub async fn render(
     inputs: &mut [Input<'_>],
     tile: TileId,
     encoding: Encoding,
+    limits: &TileLimits,
 ) -> Result<Tile, Error> {
-    let spare = || SPARE.lock().unwrap_or_else(PoisonError::into_inner);
-    let mut easel = Easel::new(spare().pop().unwrap_or_default());
-    for (place, input) in inputs.iter_mut().enumerate() {
-        let layer = input.view.layer.clone();
-        let (options, is_wanted) = (layer.options, input.keep > 0 && input.region.is_none());
-        easel.add(0, move |canvas| {
-            canvas.encoder.begin(tile, options);
-            canvas.store.clear();
-            canvas.is_whole = is_wanted;
-        });
-        if let Some(region) = input.region.clone() {
-            let selection = region.select(tile, options.buffer);
-            input.drawn = selection.size;
-            easel.add(selection.size, move |canvas| {
-                region.draw(selection, &mut canvas.encoder);
-            });
+    let mut reserved = 0;
+    loop {
+        let job = TileJob {
+            reservation: limits.memory.reserve_patiently(reserved).await?,
+            buffers: TileBuffers::for_tile(tile, limits.max_tile_bytes),
+            steps: Vec::new(),
+            size: 0,
+            needed: 0,
+            charged: 0,
+        };
+        let huge_shapes = if reserved < FOR_HUGE_SHAPES {
+            HugeShapes::Withheld
         } else {
-            easel = Box::pin(easel.draw_rows(input, tile)).await?;
+            HugeShapes::Read
+        };
+        match job.draw(inputs, tile, encoding, huge_shapes).await {
+            Ok(tile) => return Ok(tile),
+            Err(Stop::Failed(error)) => return Err(error),
+            Err(Stop::NeedsMemory(bytes)) => reserved = bytes,
         }
-        easel.add(0, move |canvas| canvas.finish_layer(&layer.name, place));
     }
-    let (mut canvas, tile) = easel.work(move |canvas| canvas.finish(encoding)).await?;
-    for (place, rows) in canvas.kept.drain(..) {
-        inputs[place].rows = Some(rows);
-    }
-    if inputs.iter().all(|input| input.drawn < SPARE_SIZE) && spare().len() < SPARE_CANVASES {
-        spare().push(canvas);
-    }
-    Ok(tile)
 }
 
-impl Easel {
-    fn new(canvas: Box<Canvas>) -> Self {
-        Self {
-            canvas,
-            strokes: Vec::new(),
-            size: 0,
+impl TileJob {
+    async fn draw(
+        mut self,
+        inputs: &mut [Input<'_>],
+        tile: TileId,
+        encoding: Encoding,
+        huge_shapes: HugeShapes,
+    ) -> Result<Tile, Stop> {
+        for (place, input) in inputs.iter_mut().enumerate() {
+            let layer = input.view.layer.clone();
+            let buffer = layer.options.buffer;
+            let keep = if input.region.is_none() {
+                input.keep
+            } else {
+                0
+            };
+            self.add(0, 0, move |buffers| {
+                buffers.begin_layer(&layer, keep);
+                Ok(())
+            })?;
+            if self.needed > MOST_PENDING {
+                self = Box::pin(self.catch_up()).await?;
+            }
+            if let Some(region) = input.region.clone() {
+                let selection = region.select(tile, buffer);
+                input.drawn = selection.size;
+                self.add(selection.size, COPIES * selection.size, move |buffers| {
+                    buffers.draw_region(&region, selection)
+                })?;
+            } else {
+                self = Box::pin(self.draw_rows(input, tile, huge_shapes)).await?;
+            }
+            self.add(0, 0, move |buffers| {
+                buffers.finish_layer(place);
+                Ok(())
+            })?;
         }
+        let (mut job, tile) = self.run(move |buffers| buffers.finish(encoding)).await?;
+        for (place, rows) in job.buffers.kept.drain(..) {
+            inputs[place].rows = Some(rows);
+        }
+        if job.charged <= MOST_RECYCLED {
+            job.buffers.recycle();
+        }
+        Ok(tile)
     }
 
-    fn add(&mut self, size: usize, stroke: impl FnOnce(&mut Canvas) + Send + 'static) {
-        self.size += size;
-        self.strokes.push(Box::new(|canvas| {
-            stroke(canvas);
-            Ok(())
-        }));
-    }
-
-    async fn draw_rows(mut self, input: &mut Input<'_>, tile: TileId) -> Result<Self, Error> {
+    async fn draw_rows(
+        mut self,
+        input: &mut Input<'_>,
+        tile: TileId,
+        huge_shapes: HugeShapes,
+    ) -> Result<Self, Stop> {
         let areas: Vec<_> = tile.sources(input.view.layer.options.buffer).collect();
-        let (mut batches, keep) = (pin!(input.view.read(&areas)), input.keep);
+        let mut batches = pin!(input.view.read(&areas, huge_shapes));
+        input.drawn = 0;
         while let Some(batch) = batches.try_next().await? {
+            if batch.lacks_shapes() && huge_shapes == HugeShapes::Withheld {
+                return Err(Stop::NeedsMemory(FOR_HUGE_SHAPES));
+            }
             let is_full = batch.is_full();
             input.drawn += batch.size();
-            self.size += batch.size();
-            self.strokes
-                .push(Box::new(move |canvas| canvas.draw_batch(batch, keep)));
+            self.add(batch.size(), batch.memory(), move |buffers| {
+                buffers.draw_batch(&batch)
+            })?;
             if is_full {
-                self = Self::new(self.work(|_| Ok(())).await?.0);
-                // Finishing the layer takes far less than drawing it did.
-                self.size = input.drawn / 4;
+                self = self.catch_up().await?;
             }
         }
         Ok(self)
     }
 
-    async fn work<T: Send + 'static>(
-        mut self,
-        last: impl FnOnce(&mut Canvas) -> Result<T, Error> + Send + 'static,
-    ) -> Result<(Box<Canvas>, T), Error> {
-        work::run(self.size, move || {
-            for stroke in self.strokes {
-                stroke(&mut self.canvas)?;
-            }
-            last(&mut self.canvas).map(|result| (self.canvas, result))
-        })
-        .await
+    /// Adds a step that works through `size` bytes, and takes `memory` to do so.
+    fn add(
+        &mut self,
+        size: usize,
+        memory: usize,
+        step: impl FnOnce(&mut TileBuffers) -> Result<(), Error> + Send + 'static,
+    ) -> Result<(), Stop> {
+        self.size += size;
+        self.steps.push(Box::new(step));
+        self.need(self.needed + memory)
     }
-}
 
-impl Canvas {
-    fn draw_batch(&mut self, batch: Batch, keep: usize) -> Result<(), Error> {
-        let first = self.store.len();
-        batch.decode(&mut self.store)?;
-        self.encoder
-            .add_stored(&self.store, first..self.store.len());
-        self.is_whole &= self.store.size() <= keep;
-        if !self.is_whole {
-            self.store.clear();
+    fn need(&mut self, bytes: usize) -> Result<(), Stop> {
+        self.needed = bytes;
+        if bytes <= self.charged {
+            return Ok(());
+        }
+        match self.reservation.charge(bytes - self.charged) {
+            Ok(()) => self.charged = bytes,
+            // Doubling keeps the attempts few.
+            Err(error) if error.code == Code::Unavailable => {
+                return Err(Stop::NeedsMemory(2 * bytes));
+            }
+            Err(error) => return Err(error.with_status(400).into()),
         }
         Ok(())
     }
 
-    fn finish_layer(&mut self, name: &str, place: usize) {
-        let summary = self.encoder.finish(name, &mut self.plain);
-        if summary.dropped > 0 {
-            let (name, all) = (path_segment(name), summary.kept + summary.dropped);
-            self.thinned.push(format!("{name}={}/{all}", summary.kept));
-        }
-        if self.is_whole {
-            // A copy has no room to spare, and leaves the buffers for the next tile.
-            self.kept.push((place, Region::new(self.store.clone())));
-        }
+    /// Runs the steps so far, and measures what they have left in the buffers.
+    async fn catch_up(self) -> Result<Self, Stop> {
+        let (mut job, memory) = self.run(|buffers| Ok(buffers.memory())).await?;
+        // Finishing what is there takes far less than drawing it did.
+        job.size = memory / 12;
+        job.need(memory)?;
+        Ok(job)
     }
 
-    fn finish(&mut self, encoding: Encoding) -> Result<Tile, Error> {
-        if self.plain.is_empty() {
-            return Ok(Tile::default());
-        }
-        let body = encoding.compress(&self.plain).map_err(|cause| {
-            let message = format!("cannot compress the tile: {cause}");
-            Error::new(Code::Unexpected, message)
-        })?;
-        let hash = xxh3_128(&self.plain);
-        self.plain.clear();
-        Ok(Tile {
-            body: body.into(),
-            hash,
-            thinned: std::mem::take(&mut self.thinned),
+    async fn run<T: Send + 'static>(
+        mut self,
+        last: impl FnOnce(&mut TileBuffers) -> Result<T, Error> + Send + 'static,
+    ) -> Result<(Self, T), Error> {
+        work::run(std::mem::take(&mut self.size), move || {
+            for step in self.steps.drain(..) {
+                step(&mut self.buffers)?;
+            }
+            last(&mut self.buffers).map(|result| (self, result))
         })
+        .await
     }
 }
 

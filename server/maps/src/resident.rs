@@ -19,7 +19,8 @@ use platmap_tiles::{FeatureStore, Region, TileId};
 use tokio::sync::Semaphore;
 
 use crate::area::{overlap, to_degrees, to_world, union};
-use crate::cache::{Lru, lock, lru, weight};
+use crate::batch::{COPIES, HugeShapes};
+use crate::cache::{EVICT_AFTER, Lru, lock, lru, weight};
 use crate::tracked::{HASHER, Identity, Tracked};
 use crate::view::View;
 use crate::work;
@@ -33,9 +34,6 @@ const LARGEST: usize = 16 << 20;
 /// A query costs about as much as this many bytes of rows do.
 const QUERY_BYTES: usize = 16 << 10;
 const MOST_TALLIES: usize = 4096;
-
-/// Eviction waits for many inserts, so a region of more bytes than this prompts it.
-const EVICT_AFTER: usize = 256 << 10;
 
 /// Beyond this many, edited areas are read as the one box around them.
 const MOST_AREAS: usize = 16;
@@ -225,11 +223,18 @@ impl Resident {
         Ok((!edited.is_worn()).then(|| Arc::new(edited)))
     }
 
-    /// `None` if the rows are too many to keep.
+    /// `None` if the rows are too many to keep, or one has a huge shape.
     async fn read(&self, view: &View, areas: &[Rect]) -> Result<Option<FeatureStore>, Error> {
-        let (mut batches, mut store) = (pin!(view.read(areas)), FeatureStore::default());
+        let mut batches = pin!(view.read(areas, HugeShapes::Withheld));
+        let mut store = FeatureStore::default();
         while let Some(batch) = batches.try_next().await? {
-            store = work::run(batch.size(), || batch.decode(&mut store).map(|()| store)).await?;
+            if batch.lacks_shapes() || batch.memory() > COPIES * LARGEST {
+                return Ok(None);
+            }
+            store = work::run(batch.size(), move || {
+                batch.decode(&mut store).map(|()| store)
+            })
+            .await?;
             if store.size() > self.largest() {
                 return Ok(None);
             }

@@ -4,11 +4,12 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use platmap_capacity::{Claim, FairSemaphore};
 use platmap_feed::Position;
 use platmap_model::RoleName;
 use platmap_model::database::TableKind;
 use platmap_tiles::TileId;
-use tokio::sync::{Semaphore, watch};
+use tokio::sync::watch;
 use tokio::time::{Instant, sleep, timeout};
 
 use crate::cache::lock;
@@ -28,20 +29,20 @@ type Key = (Arc<Identity>, bool);
 #[derive(Default)]
 struct Sensors {
     running: Mutex<HashMap<Key, watch::Sender<Option<u64>>>>,
-    /// A role's digests take turns. That bounds their load, and no role waits for another.
-    turns: Mutex<HashMap<RoleName, Arc<Semaphore>>>,
+    /// A role's digests take turns, caller by caller. That bounds their load, and no role waits for another.
+    turns: Mutex<HashMap<RoleName, FairSemaphore>>,
 }
 
 struct Sensor {
     layer: Tracked,
     digest: Option<Digest>,
     seen: Option<Position>,
-    turn: Arc<Semaphore>,
+    turn: FairSemaphore,
     /// How long a digest may take.
     patience: Duration,
 }
 
-/// The sensor runs until its last signal is dropped.
+/// The sensor runs until its last signal is dropped, on the share of the caller who started it.
 pub fn sense(layer: Tracked, patience: Duration) -> Signal {
     let sensors = layer.view.snapshot.derived(|_| Sensors::default());
     let key = (layer.identity.clone(), hides_anything(&layer));
@@ -53,7 +54,7 @@ pub fn sense(layer: Tracked, patience: Duration) -> Signal {
     running.insert(key.clone(), changes.clone());
     drop(running);
     let turn = (lock(&sensors.turns).entry(layer.view.session.role().clone()))
-        .or_insert_with(|| Arc::new(Semaphore::new(1)))
+        .or_insert_with(|| FairSemaphore::new(1, usize::MAX))
         .clone();
     let sensor = Sensor {
         layer,
@@ -62,7 +63,7 @@ pub fn sense(layer: Tracked, patience: Duration) -> Signal {
         turn,
         patience,
     };
-    tokio::spawn(async move {
+    tokio::spawn(platmap_telemetry::carry(async move {
         let unwanted = async {
             loop {
                 changes.closed().await;
@@ -76,7 +77,7 @@ pub fn sense(layer: Tracked, patience: Duration) -> Signal {
             _ = unwanted => {}
             () = sensor.run(&changes) => {}
         }
-    });
+    }));
     signal
 }
 
@@ -105,11 +106,11 @@ impl Sensor {
         let areas = (self.seen).and_then(|seen| layer.changes((seen, now), TileId::default()));
         let differs = match &mut self.digest {
             Some(digest) => {
-                let _turn = self.turn.acquire().await;
-                timeout(self.patience, digest.update(&layer.view, areas))
-                    .await
-                    .ok()?
-                    .ok()?
+                let _turn = self.turn.acquire(Claim::current(), 1).await;
+                let differs = timeout(self.patience, digest.update(&layer.view, areas));
+                let differs = differs.await.ok()?.ok()?;
+                digest.fit().await.ok()?;
+                differs
             }
             None => areas.is_none_or(|areas| !areas.is_empty()),
         };

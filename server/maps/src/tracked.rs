@@ -10,6 +10,7 @@ use platmap_tiles::TileId;
 use tokio::time::Instant;
 
 use crate::area::{overlap, to_degrees};
+use crate::batch::HugeShapes;
 use crate::view::View;
 
 pub static HASHER: LazyLock<foldhash::fast::RandomState> = LazyLock::new(Default::default);
@@ -54,7 +55,8 @@ pub enum Stamp {
 
 impl Tracked {
     pub fn new(view: View, feed: Feed) -> Result<Self, Error> {
-        let (layer, statement) = (view.layer.name.clone(), view.statement(view.rows())?);
+        let layer = view.layer.name.clone();
+        let statement = view.statement(view.rows(), HugeShapes::Read)?;
         let tables = statement.tables().iter().copied();
         let watch = (!statement.is_unpredictable())
             .then(|| feed.watch(&view.snapshot, statement.source(), tables))

@@ -12,7 +12,7 @@ use platmap_tiles::TileId;
 use serde_json::Value;
 
 use crate::area::Search;
-use crate::batch::Batch;
+use crate::batch::{Batch, HUGE_SHAPE, HugeShapes};
 use crate::layer::{Layer, Property};
 
 #[derive(Clone)]
@@ -108,12 +108,16 @@ impl View {
     }
 
     /// Selects the shape as EWKB, then the properties.
-    pub fn statement(&self, mut rows: Rows) -> Result<Statement, Error> {
+    pub fn statement(&self, mut rows: Rows, huge_shapes: HugeShapes) -> Result<Statement, Error> {
         if self.is_limited() {
             let key = self.layer.id.iter().map(Expr::column);
             rows.order = key.map(Order::ascending).collect();
         }
-        let shape = (self.layer.drawn()).apply(Operation::Cast(DataType::built_in("bytea")));
+        let mut stored = Expr::column(&self.layer.column);
+        if huge_shapes == HugeShapes::Withheld {
+            stored = stored.apply(Operation::NullIfLarger(HUGE_SHAPE));
+        }
+        let shape = (self.layer.drawn(stored)).apply(Operation::Cast(DataType::built_in("bytea")));
         let properties = self.layer.properties.iter().map(Property::value);
         let columns = [shape].into_iter().chain(properties).collect();
         let (authorizer, scan) = (self.authorizer(), Scan { rows, columns });
@@ -127,25 +131,31 @@ impl View {
     pub fn read<'a>(
         &'a self,
         areas: &'a [Rect],
+        huge_shapes: HugeShapes,
     ) -> impl Stream<Item = Result<Batch, Error>> + Send + 'a {
-        self.read_up_to(areas, None)
+        self.read_up_to(areas, huge_shapes, None)
     }
 
     pub async fn has_rows(&self, tile: TileId) -> Result<bool, Error> {
         let areas: Vec<_> = tile.sources(self.layer.options.buffer).collect();
-        let batches: Vec<_> = self.read_up_to(&areas, Some(1)).try_collect().await?;
+        let batches: Vec<_> = self
+            .read_up_to(&areas, HugeShapes::Withheld, Some(1))
+            .try_collect()
+            .await?;
         Ok(batches.iter().any(|batch| batch.size() > 0))
     }
 
     fn read_up_to<'a>(
         &'a self,
         areas: &'a [Rect],
+        huge_shapes: HugeShapes,
         limit: Option<u64>,
     ) -> impl Stream<Item = Result<Batch, Error>> + Send + 'a {
         let batches = async_stream::try_stream! {
             let scan = |search| {
                 let near = self.layer.meets(self.table(), areas, search);
-                let statement = self.statement(Rows { limit, ..self.rows().filtered(near) })?;
+                let rows = Rows { limit, ..self.rows().filtered(near) };
+                let statement = self.statement(rows, huge_shapes)?;
                 Ok::<_, Error>(Box::pin(self.database()?.scan(statement)))
             };
             let mut rows = scan(Search::Indexed)?;
@@ -159,10 +169,10 @@ impl View {
             }
             let mut batch = Batch::new(&self.layer);
             while let Some(row) = next? {
+                batch.push(row);
                 if batch.is_full() {
                     yield std::mem::replace(&mut batch, Batch::new(&self.layer));
                 }
-                batch.push(row);
                 next = rows.try_next().await;
             }
             yield batch;
@@ -175,7 +185,8 @@ impl View {
         let shape = Expr::column(&self.layer.column);
         let mut rows = (self.rows()).filtered(BoolExp::Compare(shape, Comparison::IsNull(false)));
         rows.limit = Some(1);
-        let mut rows = pin!(self.database()?.scan(self.statement(rows)?));
+        let statement = self.statement(rows, HugeShapes::Withheld)?;
+        let mut rows = pin!(self.database()?.scan(statement));
         while rows.try_next().await?.is_some() {}
         Ok(())
     }

@@ -1,12 +1,14 @@
-//! Keeps work for the CPU off the async threads.
+//! Keeps work for the CPU off the async threads, and shares it fairly between callers.
 //!
-//! The threads are few and always the same ones, since each that has drawn a large tile holds on to much memory.
+//! Heavy jobs have threads of their own, so a light one never waits for them. The threads are few and always the same
+//! ones, since each that has drawn a large tile holds on to much memory.
 
 use std::num::NonZero;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, LazyLock, Mutex, mpsc};
 use std::thread;
 
+use platmap_capacity::{Claim, FairSemaphore};
 use platmap_model::{Code, Error};
 use tokio::sync::oneshot;
 
@@ -15,45 +17,70 @@ use crate::cache::lock;
 /// Work on fewer bytes than this is over in about the time that handing it to a thread takes.
 const SLIGHT: usize = 24 << 10;
 
+/// More than a batch of ordinary rows has.
+const HEAVY: usize = 2 << 20;
+
 /// As for the async threads, which read the same nested shapes.
 const STACK_BYTES: usize = 16 << 20;
 
 type Job = Box<dyn FnOnce() + Send>;
 
-/// One more than there are cores, so that a small tile need not wait for large ones.
-static JOBS: LazyLock<mpsc::Sender<Job>> = LazyLock::new(|| {
-    let (jobs, queue) = mpsc::channel::<Job>();
-    let queue = Arc::new(Mutex::new(queue));
-    for _ in 0..=thread::available_parallelism().map_or(1, NonZero::get) {
-        let queue = queue.clone();
-        let thread = thread::Builder::new()
-            .name("tiles".into())
-            .stack_size(STACK_BYTES);
-        let started = thread.spawn(move || {
-            for job in std::iter::from_fn(|| lock(&queue).recv().ok()) {
-                let _ = catch_unwind(AssertUnwindSafe(job));
+struct Pool {
+    jobs: mpsc::Sender<Job>,
+    /// One for each job that runs or is queued. The others wait here, where callers take turns.
+    turns: FairSemaphore,
+}
+
+/// It queues a job for each thread, so that none stands idle while the next turn is handed out.
+static LIGHT_POOL: LazyLock<Pool> = LazyLock::new(|| Pool::start(cores() + 1, 2 * (cores() + 1)));
+static HEAVY_POOL: LazyLock<Pool> = LazyLock::new(|| Pool::start(cores(), cores()));
+
+fn cores() -> usize {
+    thread::available_parallelism().map_or(1, NonZero::get)
+}
+
+impl Pool {
+    fn start(threads: usize, turns: usize) -> Self {
+        let (jobs, queue) = mpsc::channel::<Job>();
+        let queue = Arc::new(Mutex::new(queue));
+        for _ in 0..threads {
+            let queue = queue.clone();
+            let thread = thread::Builder::new()
+                .name("tiles".into())
+                .stack_size(STACK_BYTES);
+            let started = thread.spawn(move || {
+                for job in std::iter::from_fn(|| lock(&queue).recv().ok()) {
+                    let _ = catch_unwind(AssertUnwindSafe(job));
+                }
+            });
+            if let Err(cause) = started {
+                tracing::error!(%cause, "a thread for tiles cannot be started");
             }
-        });
-        if let Err(cause) = started {
-            tracing::error!(%cause, "a thread for tiles cannot be started");
         }
+        let turns = FairSemaphore::new(turns, usize::MAX);
+        Self { jobs, turns }
     }
-    jobs
-});
+}
 
 /// Runs `job`, which works through about `size` bytes, unless its caller has left by its turn.
 pub async fn run<T: Send + 'static>(
     size: usize,
     job: impl FnOnce() -> Result<T, Error> + Send + 'static,
 ) -> Result<T, Error> {
-    if size < SLIGHT {
-        return job();
-    }
+    let pool = match size {
+        ..SLIGHT => return job(),
+        SLIGHT..HEAVY => &LIGHT_POOL,
+        HEAVY.. => &HEAVY_POOL,
+    };
+    let failed = || Error::new(Code::Unexpected, "the tile could not be drawn");
+    let turn = pool.turns.acquire(Claim::current(), 1).await;
+    let turn = turn.map_err(|_| failed())?;
     let (answer, answered) = oneshot::channel();
-    let _ = JOBS.send(Box::new(move || {
+    let _ = pool.jobs.send(Box::new(move || {
         if !answer.is_closed() {
             let _ = answer.send(job());
         }
+        drop(turn);
     }));
-    (answered.await).map_err(|_| Error::new(Code::Unexpected, "the tile could not be drawn"))?
+    answered.await.map_err(|_| failed())?
 }

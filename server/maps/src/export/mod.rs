@@ -14,9 +14,11 @@ use platmap_tiles::TileId;
 use serde_json::Value;
 
 use crate::area::{overlap, to_degrees, union};
+use crate::buffers::Tile;
 use crate::encoding::Encoding;
 use crate::layer::Layers;
-use crate::render::{Input, Tile, render};
+use crate::limits::TileLimits;
+use crate::render::{Input, render};
 use crate::view::View;
 
 /// How many tiles are drawn at once.
@@ -55,15 +57,18 @@ impl TileExport {
         let views = self.views(snapshot, session)?;
         let mut archive = Archive::create(&self.path, &self.describe(&views).await)?;
         let mut progress = ExportProgress::default();
+        let limits = TileLimits::default();
         let mut level = vec![TileId::default()];
         for zoom in 0..=self.maxzoom {
             level.sort_by_cached_key(|tile| archive::order(*tile));
             (progress.zoom, progress.done, progress.total) = (zoom, 0, level.len() as u64);
             let visits = stream::iter(std::mem::take(&mut level));
-            let mut visits = visits.map(|id| self.visit(&views, id)).buffered(AT_ONCE);
+            let mut visits = visits
+                .map(|id| self.visit(&views, id, &limits))
+                .buffered(AT_ONCE);
             while let Some((id, tile, has_rows)) = visits.try_next().await? {
-                if !tile.body.is_empty() {
-                    archive.add(id, &tile.body)?;
+                if !tile.body.bytes.is_empty() {
+                    archive.add(id, &tile.body.bytes)?;
                     progress.written += 1;
                     progress.thinned += u64::from(!tile.thinned.is_empty());
                 }
@@ -116,11 +121,16 @@ impl TileExport {
     }
 
     /// The tile, and whether any below it may have features.
-    async fn visit(&self, views: &[View], id: TileId) -> Result<(TileId, Tile, bool), Error> {
+    async fn visit(
+        &self,
+        views: &[View],
+        id: TileId,
+        limits: &TileLimits,
+    ) -> Result<(TileId, Tile, bool), Error> {
         let is_drawn = |view: &&View| id.z() >= self.minzoom.max(view.layer.minzoom);
         let (shown, later): (Vec<_>, Vec<_>) = views.iter().partition(is_drawn);
         let mut inputs: Vec<_> = shown.into_iter().map(Input::from).collect();
-        let tile = render(&mut inputs, id, Encoding::Gzip).await?;
+        let tile = render(&mut inputs, id, Encoding::Gzip, limits).await?;
         let mut has_rows = inputs.iter().any(|input| input.drawn > 0);
         for view in later {
             has_rows = has_rows || view.has_rows(id).await?;

@@ -68,7 +68,10 @@ impl Layer {
 
     /// The spatial column's value, with its SRID.
     pub fn geometry(&self) -> Expr {
-        let stored = Expr::column(&self.column);
+        self.with_srid(Expr::column(&self.column))
+    }
+
+    fn with_srid(&self, stored: Expr) -> Expr {
         match self.assumed_srid {
             Some(srid) => stored.apply(Operation::AssumeSrid(srid)),
             None => stored,
@@ -122,21 +125,23 @@ impl Layer {
         (!credits.is_empty()).then(|| credits.join(", "))
     }
 
-    /// The geometry as PostgreSQL sends it for drawing: Rust projects the two common systems.
-    pub(crate) fn drawn(&self) -> Expr {
+    /// The column's `stored` value as PostgreSQL sends it for drawing: Rust projects the two common systems.
+    pub(crate) fn drawn(&self, stored: Expr) -> Expr {
         match self.srid() {
-            Some(LON_LAT | MERCATOR) if !self.column.data_type.is_geography() => {
-                Expr::column(&self.column)
-            }
-            _ => self.in_lon_lat(),
+            Some(LON_LAT | MERCATOR) if !self.column.data_type.is_geography() => stored,
+            _ => self.to_lon_lat(stored),
         }
     }
 
     pub(crate) fn in_lon_lat(&self) -> Expr {
+        self.to_lon_lat(Expr::column(&self.column))
+    }
+
+    fn to_lon_lat(&self, stored: Expr) -> Expr {
+        let geometry = self.with_srid(stored);
         match self.srid() {
-            Some(LON_LAT) if !self.column.data_type.is_geography() => self.geometry(),
-            _ => self
-                .geometry()
+            Some(LON_LAT) if !self.column.data_type.is_geography() => geometry,
+            _ => geometry
                 .apply(Operation::Linearize)
                 .apply(Operation::Transform(LON_LAT)),
         }

@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::FromRequestParts;
-use axum::http::header::{AUTHORIZATION, CACHE_CONTROL, COOKIE};
+use axum::http::header::{AUTHORIZATION, CACHE_CONTROL, CONTENT_TYPE, COOKIE};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
+use platmap_capacity::{AnswerBuffer, Capacity, Reservation};
 use platmap_model::{Code, Error, Session};
 use platmap_query::Snapshot;
 use serde_json::Value;
@@ -19,6 +20,9 @@ use crate::layer::{Layer, Layers};
 use crate::public_url::path_segment;
 use crate::view::View;
 
+/// What a byte of the URL may take for each layer: as a parsed `where`, a statement, and the URLs in a document.
+const MEMORY_PER_URL_BYTE: usize = 32;
+
 pub struct Call {
     pub(super) maps: Arc<Maps>,
     pub snapshot: Arc<Snapshot>,
@@ -26,6 +30,7 @@ pub struct Call {
     pub layers: Arc<Layers>,
     pub headers: HeaderMap,
     uri: Uri,
+    memory: Reservation,
 }
 
 impl FromRequestParts<Arc<Maps>> for Call {
@@ -41,6 +46,7 @@ impl FromRequestParts<Arc<Maps>> for Call {
             session,
             headers: std::mem::take(&mut parts.headers),
             uri: parts.uri.clone(),
+            memory: Capacity::get().requests.start(),
         })
     }
 }
@@ -79,6 +85,8 @@ impl Call {
         &self,
         layers: impl IntoIterator<Item = &'a Arc<Layer>>,
     ) -> Result<Vec<View>, Error> {
+        let layers: Vec<_> = layers.into_iter().collect();
+        self.charge_url(layers.len())?;
         let filter = self.json_parameter("where")?;
         let given = |name: &str| {
             let is_ours = ["token", "where"].contains(&name);
@@ -90,6 +98,20 @@ impl Call {
             View::new(&self.snapshot, &self.session, layer, filter.as_ref())?.with_arguments(given)
         };
         layers.into_iter().map(view).collect()
+    }
+
+    /// The caller chooses the host and the query string, and every layer has its own copies of them.
+    fn charge_url(&self, layers: usize) -> Result<(), Error> {
+        let base = self.maps.options.public_url.base(&self.headers);
+        let length = base.len() + self.uri.query().map_or(0, str::len);
+        let memory = layers * length * MEMORY_PER_URL_BYTE;
+        if memory > Capacity::get().limits.max_answer_bytes {
+            let message = format!(
+                "a URL of {length} bytes is too long for {layers} layers; shorten it, or name fewer (see --max-answer-mb)"
+            );
+            return Err(Error::new(Code::TooLarge, message).with_status(400));
+        }
+        self.memory.charge(memory)
     }
 
     pub fn cache(&self) -> Arc<Cache> {
@@ -129,7 +151,15 @@ impl Call {
     }
 
     pub fn document(&self, outcome: Result<Value, Error>) -> Response {
-        self.answer(outcome.map(|json| ([(CACHE_CONTROL, "private, no-cache")], Json(json))))
+        let headers = [
+            (CONTENT_TYPE, "application/json"),
+            (CACHE_CONTROL, "private, no-cache"),
+        ];
+        self.answer(outcome.and_then(|json| {
+            let mut body = AnswerBuffer::default();
+            body.push(json.to_string().as_bytes())?;
+            Ok((headers, body.into_bytes()))
+        }))
     }
 }
 

@@ -8,6 +8,7 @@ use axum::response::{IntoResponse, Response};
 use futures_util::Stream;
 use futures_util::future::select_all;
 use platmap_model::Error;
+use platmap_telemetry::Context;
 use serde_json::json;
 
 use super::call::Call;
@@ -31,13 +32,15 @@ pub async fn events(call: Call) -> Response {
 }
 
 fn stream(mut call: Call) -> impl Stream<Item = Result<Event, Infallible>> + Send {
+    // The stream is polled outside the request, and its sensors count against the request's caller.
+    let context = Context::current().untraced();
     async_stream::stream! {
         let mut snapshots = call.maps.engine.subscribe();
         let mut kind = "ready";
         loop {
             call.snapshot = snapshots.borrow_and_update().clone();
             call.layers = Layers::of(&call.snapshot, call.session.role());
-            let mut signals = listen(&call);
+            let mut signals = context.clone().during(|| listen(&call));
             for (_, signal) in &mut signals {
                 let _ = signal.wait_for(Option::is_some).await;
             }

@@ -95,14 +95,14 @@ fn respond(call: &Call, served: &Served, encoding: Encoding) -> Result<Response,
     }
     let response = if known {
         (response.status(StatusCode::NOT_MODIFIED)).body(Body::empty())
-    } else if tile.body.is_empty() {
+    } else if tile.body.bytes.is_empty() {
         response.status(StatusCode::NO_CONTENT).body(Body::empty())
     } else {
         if encoding != Encoding::Identity {
             response = response.header(CONTENT_ENCODING, encoding.name());
         }
         (response.header(CONTENT_TYPE, "application/vnd.mapbox-vector-tile"))
-            .body(Body::from(tile.body.clone()))
+            .body(Body::from(tile.body.for_response()?))
     };
     response.map_err(|cause| Error::new(Code::Unexpected, cause.to_string()))
 }

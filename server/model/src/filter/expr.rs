@@ -78,6 +78,8 @@ pub enum Operation {
     DatePart(DatePart),
     /// Any value as text, spelled as in JSON: a date in ISO 8601, an array as a JSON list.
     Text,
+    /// Null in place of a value that is stored in more than this many bytes, which is then never read.
+    NullIfLarger(u32),
     /// The geometry, in this coordinate system if it names none.
     AssumeSrid(i32),
     /// The geometry with straight edges in place of arcs, and a geography's edges cut into short ones.
@@ -283,7 +285,7 @@ impl Operation {
     pub fn result_type(&self, operand: DataType) -> DataType {
         match self {
             Self::Cast(data_type) => data_type.clone(),
-            Self::JsonPath(_) => operand,
+            Self::JsonPath(_) | Self::NullIfLarger(_) => operand,
             Self::Upper | Self::Lower | Self::Trim | Self::Text | Self::ShapeName => {
                 DataType::built_in("text")
             }

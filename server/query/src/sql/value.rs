@@ -75,6 +75,11 @@ impl<'a> Printer<'a> {
             Operation::X => sql!("ST_X(ST_PointOnSurface({}))", as_geometry(value, data_type)),
             Operation::Y => sql!("ST_Y(ST_PointOnSurface({}))", as_geometry(value, data_type)),
             Operation::Text => sql!("(to_json({}) #>> '{{}}')", value),
+            Operation::NullIfLarger(bytes) => sql!(
+                "(CASE WHEN pg_column_size({0}) <= {1} THEN {0} END)",
+                value,
+                Sql::integer(*bytes)
+            ),
             Operation::AssumeSrid(srid) => sql!(
                 "ST_SetSRID({0}, coalesce(nullif(ST_SRID({0}), 0), {1}))",
                 value,
