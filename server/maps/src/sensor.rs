@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use platmap_capacity::{Claim, FairSemaphore};
+use platmap_capacity::{Capacity, Claim, FairSemaphore};
 use platmap_feed::Position;
-use platmap_model::RoleName;
 use platmap_model::database::TableKind;
+use platmap_model::{Error, RoleName};
 use platmap_tiles::TileId;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep, timeout};
@@ -19,6 +19,9 @@ use crate::tracked::{Identity, Tracked};
 /// The least time between two looks at a layer, and the time between tries where changes cannot be seen.
 const REST: Duration = Duration::from_millis(50);
 const RETRY: Duration = Duration::from_secs(1);
+
+/// What a sensor and its task take besides the statement and the digest, roughly.
+const SENSOR_BYTES: usize = 2 << 10;
 
 /// `None` until the sensor is ready, and then a count of the changes.
 pub type Signal = watch::Receiver<Option<u64>>;
@@ -43,13 +46,16 @@ struct Sensor {
 }
 
 /// The sensor runs until its last signal is dropped, on the share of the caller who started it.
-pub fn sense(layer: Tracked, patience: Duration) -> Signal {
+pub fn sense(layer: Tracked, patience: Duration) -> Result<Signal, Error> {
     let sensors = layer.view.snapshot.derived(|_| Sensors::default());
     let key = (layer.identity.clone(), hides_anything(&layer));
     let mut running = lock(&sensors.running);
     if let Some(sensor) = running.get(&key) {
-        return sensor.subscribe();
+        return Ok(sensor.subscribe());
     }
+    // The statement holds session variables, which an anonymous caller chooses.
+    let memory = Capacity::get().answers.start_lasting();
+    memory.charge(SENSOR_BYTES + layer.identity.size())?;
     let (changes, signal) = watch::channel(None);
     running.insert(key.clone(), changes.clone());
     drop(running);
@@ -77,8 +83,9 @@ pub fn sense(layer: Tracked, patience: Duration) -> Signal {
             _ = unwanted => {}
             () = sensor.run(&changes) => {}
         }
+        drop(memory);
     }));
-    signal
+    Ok(signal)
 }
 
 impl Sensor {

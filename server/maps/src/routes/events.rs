@@ -1,5 +1,6 @@
 //! `/tiles/events`: server-sent events that name the layers which a map should refresh.
 
+use std::collections::HashSet;
 use std::convert::Infallible;
 use std::sync::Arc;
 
@@ -8,8 +9,10 @@ use axum::response::{IntoResponse, Response};
 use futures_util::Stream;
 use futures_util::future::select_all;
 use platmap_model::Error;
+use platmap_query::Snapshot;
 use platmap_telemetry::Context;
 use serde_json::json;
+use tokio::sync::watch;
 
 use super::call::Call;
 use crate::layer::{Layer, Layers};
@@ -17,30 +20,41 @@ use crate::sensor::{Signal, sense};
 use crate::tracked::Tracked;
 use crate::view::View;
 
-pub async fn events(call: Call) -> Response {
-    // The layers that are named must exist. Without names, any that cannot be read are left out.
-    let check = |names: &str| {
-        let mut layers = call.layers.several(names)?.into_iter();
-        layers.try_for_each(|layer| track(&call, layer).map(drop))
+type Snapshots = watch::Receiver<Arc<Snapshot>>;
+
+/// Each with the name of its layer.
+type Signals = Vec<(String, Signal)>;
+
+pub async fn events(mut call: Call) -> Response {
+    let mut snapshots = call.maps.engine.subscribe();
+    let signals = match check_names(&call).and_then(|()| listen(&mut call, &mut snapshots)) {
+        Ok(signals) => signals,
+        Err(error) => return call.answer(Err::<(), Error>(error)),
     };
-    if let Some(Err(error)) = call.parameter("layers").map(|names| check(&names)) {
-        return call.answer(Err::<(), Error>(error));
-    }
-    let events = Sse::new(stream(call)).keep_alive(KeepAlive::default());
+    let events = Sse::new(stream(call, snapshots, signals)).keep_alive(KeepAlive::default());
     // The header keeps nginx from holding events back.
     ([("x-accel-buffering", "no")], events).into_response()
 }
 
-fn stream(mut call: Call) -> impl Stream<Item = Result<Event, Infallible>> + Send {
+/// The layers that are named must exist. Without names, any that cannot be read are left out.
+fn check_names(call: &Call) -> Result<(), Error> {
+    let Some(names) = call.parameter("layers") else {
+        return Ok(());
+    };
+    let mut layers = call.layers.several(&names)?.into_iter();
+    layers.try_for_each(|layer| track(call, layer).map(drop))
+}
+
+fn stream(
+    mut call: Call,
+    mut snapshots: Snapshots,
+    mut signals: Signals,
+) -> impl Stream<Item = Result<Event, Infallible>> + Send {
     // The stream is polled outside the request, and its sensors count against the request's caller.
     let context = Context::current().untraced();
     async_stream::stream! {
-        let mut snapshots = call.maps.engine.subscribe();
         let mut kind = "ready";
         loop {
-            call.snapshot = snapshots.borrow_and_update().clone();
-            call.layers = Layers::of(&call.snapshot, call.session.role());
-            let mut signals = context.clone().during(|| listen(&call));
             for (_, signal) in &mut signals {
                 let _ = signal.wait_for(Option::is_some).await;
             }
@@ -54,20 +68,30 @@ fn stream(mut call: Call) -> impl Stream<Item = Result<Event, Infallible>> + Sen
             }
             // New metadata may have changed any layer.
             kind = "change";
+            signals.clear();
+            match context.clone().during(|| listen(&mut call, &mut snapshots)) {
+                Ok(renewed) => signals = renewed,
+                // The client connects again, and is told why if there is still no room.
+                Err(_) => return,
+            }
         }
     }
 }
 
-fn listen(call: &Call) -> Vec<(String, Signal)> {
+/// Moves `call` to the newest metadata, and senses the layers that it asks for.
+fn listen(call: &mut Call, snapshots: &mut Snapshots) -> Result<Signals, Error> {
+    call.snapshot = snapshots.borrow_and_update().clone();
+    call.layers = Layers::of(&call.snapshot, call.session.role());
     let wanted = call.parameter("layers");
-    let is_wanted = |name: &str| {
-        (wanted.as_deref()).is_none_or(|all| all == name || all.split(',').any(|it| it == name))
-    };
+    // A layer's own name may hold a comma.
+    let wanted: Option<HashSet<_>> = wanted
+        .as_deref()
+        .map(|all| all.split(',').chain([all]).collect());
+    let is_wanted = |name: &str| wanted.as_ref().is_none_or(|names| names.contains(name));
+    let patience = call.maps.options.timeout;
     (call.layers.iter().filter(|layer| is_wanted(&layer.name)))
-        .filter_map(|layer| {
-            let signal = sense(track(call, layer).ok()?, call.maps.options.timeout);
-            Some((layer.name.clone(), signal))
-        })
+        .filter_map(|layer| track(call, layer).ok())
+        .map(|layer| Ok((layer.view.layer.name.clone(), sense(layer, patience)?)))
         .collect()
 }
 
