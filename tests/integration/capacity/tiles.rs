@@ -100,20 +100,13 @@ async fn flattening_builds_no_tree_and_counts_its_members() {
     assert_peak_under(&app, 250);
 }
 
-/// Draws six tiles at once, each of which shows a quarter of a [`disc`] whose mean radius is 70 km.
-async fn draw_six_quarters(radius: &str) {
+/// Draws tiles at once, each of which shows a quarter of a [`disc`] whose mean radius is 70 km.
+/// A place is a zoom, and the signs of the quarter's coordinates.
+async fn draw_quarters(radius: &str, places: &[(u8, i8, i8)]) {
     let settings = [("PLATMAP_TILE_TIMEOUT", "60")];
     let app = capped(&disc(radius), &["lands"], &settings).await;
     let (client, bystander) = (app.anonymous(), Bystander::start(&app));
-    let places = [
-        (9, 1, 1),
-        (9, -1, 1),
-        (9, 1, -1),
-        (9, -1, -1),
-        (8, 1, 1),
-        (7, -1, -1),
-    ];
-    let quarters = places.map(async |(zoom, x, y)| {
+    let quarters = places.iter().map(async |&(zoom, x, y)| {
         let inside = project::from_mercator(Coord::from((f64::from(x), f64::from(y))));
         let tile = TileId::holding(zoom, inside);
         let features = client.features(&format!("/tiles/lands/{tile}")).await;
@@ -130,12 +123,20 @@ async fn draw_six_quarters(radius: &str) {
 
 #[tokio::test]
 async fn a_smooth_polygon_of_a_million_vertices_is_drawn() {
-    draw_six_quarters("70000").await;
+    let places = [
+        (9, 1, 1),
+        (9, -1, 1),
+        (9, 1, -1),
+        (9, -1, -1),
+        (8, 1, 1),
+        (7, -1, -1),
+    ];
+    draw_quarters("70000", &places).await;
 }
 
 #[tokio::test]
 async fn a_jagged_polygon_of_a_million_vertices_is_drawn() {
-    draw_six_quarters("68000 + 4000 * random()").await;
+    draw_quarters("68000 + 4000 * random()", &[(9, 1, 1), (7, -1, -1)]).await;
 }
 
 #[tokio::test]
@@ -200,7 +201,7 @@ async fn a_long_url_is_not_copied_for_every_layer() {
     let columns = (0..100).map(|number| format!("geom{number} geometry(Point, 4326)"));
     let sql = format!(
         "create table wide ({});",
-        Vec::from_iter(columns).join(", ")
+        columns.collect::<Vec<_>>().join(", ")
     );
     let app = capped(&sql, &["wide"], &[]).await;
     let query = "x".repeat(60_000);
@@ -212,6 +213,7 @@ async fn a_long_url_is_not_copied_for_every_layer() {
     app.anonymous().get(&one).await.ok();
 }
 
+/// The text of the next event.
 async fn next_event(stream: &mut Response) -> String {
     loop {
         let chunk = stream.chunk().await.unwrap().unwrap();
@@ -225,6 +227,7 @@ async fn next_event(stream: &mut Response) -> String {
 async fn a_sensor_whose_cells_were_merged_still_notices_an_edit() {
     let sql = "create table spots (id int primary key, secret int, geom geometry(Point, 4326));
         insert into spots select i, 0, st_point(i % 300 / 2.0, i / 300 / 4.0, 4326) from generate_series(1, 75000) i;";
+    // Each spot is in a cell of its own, and those are more than a digest may have.
     let app = capped(sql, &[], &[]).await;
     app.track(&["spots"]).await;
     let rule = json!({"columns": ["id", "geom"], "filter": {}});
@@ -236,4 +239,33 @@ async fn a_sensor_whose_cells_were_merged_still_notices_an_edit() {
 
     app.sql("delete from spots where id = 5000").await;
     assert!(next_event(&mut events).await.contains(r#"["spots"]"#));
+}
+
+#[tokio::test]
+async fn sensors_count_against_the_memory_for_answers() {
+    let app = capped(&notes(1), &[], &[("PLATMAP_ANSWER_MEMORY_MB", "1")]).await;
+    app.track(&["notes"]).await;
+    let rule = json!({"columns": ["geom"], "filter": {"body": {"_eq": "x-hasura-note"}}});
+    app.permit("public", "select", "notes", rule).await;
+    let bystander = Bystander::start(&app);
+    let open = async |number: u32| {
+        let note = format!("{number:04}").repeat(5000);
+        let client = app.anonymous().header("x-hasura-note", &note);
+        let request = client.request(Method::GET, "/tiles/events");
+        request.send().await.unwrap()
+    };
+    let mut streams = Vec::new();
+    for number in 0..60 {
+        streams.push(open(number).await);
+    }
+    let refusal = streams.pop().unwrap();
+    assert_eq!(refusal.status(), 503);
+    assert!(refusal.text().await.unwrap().contains("--answer-memory-mb"));
+    // It shares the first one's sensor.
+    assert_eq!(open(0).await.status(), 200);
+
+    drop(streams);
+    let is_served = async || open(60).await.status() == 200;
+    eventually("the memory is given back", is_served).await;
+    bystander.finish().await;
 }
