@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use futures_util::future::join_all;
-use geo::{Area, Coord};
+use geo::{Area, Coord, CoordsIter};
 use platmap_tiles::{TileId, project};
 use reqwest::{Method, Response};
 use serde_json::{Value, json};
@@ -115,6 +115,8 @@ async fn draw_quarters(radius: &str, places: &[(u8, i8, i8)]) {
         let expected = PI * radius * radius / 4.0 + 2.0 * 64.0 * radius + 64.0 * 64.0;
         let ratio = features[0].geometry.unsigned_area() / expected;
         assert!((ratio - 1.0).abs() < 0.01, "{tile}: {ratio}");
+        let vertices = features[0].geometry.coords_count();
+        assert!(vertices < 50_000, "{tile}: {vertices}");
     });
     join_all(quarters).await;
     bystander.finish().await;
