@@ -4,6 +4,7 @@ mod answers;
 mod pool;
 mod requests;
 mod subscriptions;
+mod tiles;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
