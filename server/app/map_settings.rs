@@ -19,14 +19,8 @@ pub struct MapSettings {
     #[arg(long, env = "PLATMAP_TILE_MEMORY_MB", value_name = "MB")]
     #[arg(default_value_t = 256)]
     tile_memory_mb: u32,
-    /// The most that one tile's shapes and properties may take, before compression
-    #[arg(long, env = "PLATMAP_MAX_TILE_MB", value_name = "MB")]
-    #[arg(default_value_t = TileLimits::DEFAULT_MAX_TILE_MB, value_parser = value_parser!(u16).range(1..))]
-    max_tile_mb: u16,
-    /// The memory for all tiles that are being drawn; past it, heavy tiles wait
-    #[arg(long, env = "PLATMAP_TILE_DRAWING_MB", value_name = "MB")]
-    #[arg(default_value_t = TileLimits::DEFAULT_DRAWING_MB, value_parser = value_parser!(u16).range(1..))]
-    tile_drawing_mb: u16,
+    #[command(flatten)]
+    limits: TileLimitSettings,
     /// How long a tile may take before its query is cancelled
     #[arg(long, env = "PLATMAP_TILE_TIMEOUT", value_name = "SECONDS")]
     #[arg(default_value_t = 30, value_parser = value_parser!(u32).range(1..))]
@@ -55,6 +49,24 @@ pub struct MapSettings {
     glyphs_url: Option<String>,
 }
 
+#[derive(Args)]
+pub struct TileLimitSettings {
+    /// The most that one tile's shapes and properties may take, before compression
+    #[arg(long, env = "PLATMAP_MAX_TILE_MB", value_name = "MB")]
+    #[arg(default_value_t = TileLimits::DEFAULT_MAX_TILE_MB, value_parser = value_parser!(u16).range(1..))]
+    max_tile_mb: u16,
+    /// The memory for all tiles that are being drawn; past it, heavy tiles wait
+    #[arg(long, env = "PLATMAP_TILE_DRAWING_MB", value_name = "MB")]
+    #[arg(default_value_t = TileLimits::DEFAULT_DRAWING_MB, value_parser = value_parser!(u16).range(1..))]
+    tile_drawing_mb: u16,
+}
+
+impl TileLimitSettings {
+    pub fn limits(&self) -> TileLimits {
+        TileLimits::new(self.max_tile_mb, self.tile_drawing_mb)
+    }
+}
+
 impl MapSettings {
     pub fn feed(&self) -> Feed {
         Feed {
@@ -74,7 +86,7 @@ impl MapSettings {
         MapOptions {
             cache_bytes: u64::from(self.tile_cache_mb) << 20,
             resident_bytes: u64::from(self.tile_memory_mb) << 20,
-            limits: TileLimits::new(self.max_tile_mb, self.tile_drawing_mb),
+            limits: self.limits.limits(),
             feed: self.feed(),
             timeout: Duration::from_secs(self.tile_timeout.into()),
             public_url: self.public_url(),

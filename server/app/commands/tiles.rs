@@ -11,6 +11,7 @@ use platmap_query::Snapshot;
 
 use super::role::RoleFlags;
 use crate::database_settings::in_full;
+use crate::map_settings::TileLimitSettings;
 use crate::project::{Api, Deployment, ProjectFlags};
 
 #[derive(Args)]
@@ -54,6 +55,8 @@ struct Export {
     /// Replace the file if it exists
     #[arg(long)]
     overwrite: bool,
+    #[command(flatten)]
+    limits: TileLimitSettings,
 }
 
 impl Tiles {
@@ -82,6 +85,7 @@ impl Export {
             bounds: self.bbox,
             minzoom: self.minzoom,
             maxzoom: self.maxzoom,
+            limits: self.limits.limits(),
         };
         let style = ProgressStyle::with_template("{msg} {wide_bar} {human_pos}/{human_len}")?;
         let bar = ProgressBar::no_length().with_style(style);

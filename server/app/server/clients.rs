@@ -34,6 +34,10 @@ use crate::routes::Routes;
 /// Kept back from clients, for the databases' connections and for temporary files.
 const RESERVED_FILES: u64 = 512;
 
+/// The kernel would else take up to 4 MB for each client that does not read, which no budget of ours would count.
+#[cfg(target_os = "linux")]
+const MAX_UNSENT_BYTES: u32 = 256 << 10;
+
 #[derive(Args, Clone, Copy)]
 pub struct ClientSettings {
     /// How long a client may keep the server waiting: between requests, for one's headers or body, or to take an answer
@@ -102,8 +106,10 @@ pub async fn serve(
     let accepting = async {
         while let Ok(place) = places.clone().acquire_owned().await {
             let (socket, peer) = Listener::accept(&mut listener).await;
-            // This fails only for a client that has already gone.
+            // These fail only for a client that has already gone.
             let _ = socket.set_nodelay(true);
+            #[cfg(target_os = "linux")]
+            let _ = socket2::SockRef::from(&socket).set_tcp_notsent_lowat(MAX_UNSENT_BYTES);
             let socket = PacedSocket::new(socket, clients.timeout, place);
             connections.spawn(clients.clone().converse(socket, peer));
             while connections.try_join_next().is_some() {}

@@ -31,7 +31,7 @@ pub struct Limits {
     pub answer_disk: usize,
     /// The most bytes of an answer, or of a part of one, that has to be held whole.
     pub max_answer_bytes: usize,
-    /// How often one statement may name a table. PostgreSQL plans each by itself, in tens of kilobytes.
+    /// How often one statement may name a table. PostgreSQL plans each by itself, in some 200 kB.
     pub max_table_references: usize,
     /// How long work waits for memory before it is refused.
     pub memory_wait: Duration,
@@ -45,7 +45,7 @@ impl Limits {
         answer_memory: 384 << 20,
         answer_disk: 4096 << 20,
         max_answer_bytes: 64 << 20,
-        max_table_references: 2000,
+        max_table_references: 1000,
         memory_wait: Duration::from_secs(10),
         reserve_percent: 12,
     };

@@ -47,27 +47,15 @@ impl MemoryBudget {
 
     /// A reservation that holds nothing yet.
     pub fn start(&self) -> Reservation {
-        self.reservation(self.allowance, None)
-    }
-
-    /// As [`Self::start`], with no allowance: for what stays for long, and may be had by the thousand.
-    pub fn start_lasting(&self) -> Reservation {
-        self.reservation(0, None)
+        self.reservation(None)
     }
 
     /// Waits until there is room for the `expected` bytes, or for as many as one caller can have.
     /// Charges up to that amount then cannot fail.
     pub async fn reserve(&self, expected: usize) -> Result<Reservation, Error> {
-        if expected <= self.allowance {
-            return Ok(self.start());
-        }
-        let amount = (expected - self.allowance).min(self.bytes.caller_share());
         let wait = Capacity::get().limits.memory_wait;
-        let permit = Box::pin(timeout(wait, self.bytes.acquire(Claim::current(), amount)));
-        match permit.await {
-            Ok(Ok(permit)) => Ok(self.reservation(self.allowance, Some(permit))),
-            _ => Err(self.spent()),
-        }
+        let reserved = Box::pin(timeout(wait, self.reserve_patiently(expected))).await;
+        reserved.map_err(|_| self.spent())?
     }
 
     /// As [`Self::reserve`], but it waits for as long as it takes: for work that has a time limit of its own.
@@ -78,15 +66,15 @@ impl MemoryBudget {
         let amount = (expected - self.allowance).min(self.bytes.caller_share());
         let permit = Box::pin(self.bytes.acquire(Claim::current(), amount)).await;
         let permit = permit.map_err(|_| self.spent())?;
-        Ok(self.reservation(self.allowance, Some(permit)))
+        Ok(self.reservation(Some(permit)))
     }
 
-    fn reservation(&self, allowance: usize, permit: Option<Permit>) -> Reservation {
+    fn reservation(&self, permit: Option<Permit>) -> Reservation {
         Reservation {
             budget: self.clone(),
             usage: Mutex::new(Usage {
                 charged: 0,
-                allowance,
+                allowance: self.allowance,
                 permit,
             }),
         }

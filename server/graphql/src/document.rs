@@ -11,19 +11,19 @@ use platmap_model::Error;
 use crate::effort::Effort;
 use crate::limits::{self, exceeded};
 
-/// The text of all remembered documents together. A parsed document is some twenty times its text.
-const REMEMBERED_BYTES: u64 = 2 << 20;
-const LONGEST_REMEMBERED: usize = 64 << 10;
+const REMEMBERED_BYTES: u64 = 64 << 20;
+const LARGEST_REMEMBERED: usize = 2 << 20;
 
-/// What the parser takes for each word, mark or gap.
-const TOKEN_BYTES: usize = 256;
+/// What each word, mark or gap takes in a parsed document, and at worst while it is parsed: when it is a syntax error.
+const TOKEN_BYTES: usize = 100;
+const FAULTY_TOKEN_BYTES: usize = 540;
 
 pub struct Documents(moka::sync::Cache<Box<str>, Arc<Document>>);
 
 impl Documents {
     pub fn new() -> Self {
-        let cache = moka::sync::Cache::<Box<str>, _>::builder()
-            .weigher(|text, _| u32::try_from(text.len()).unwrap_or(u32::MAX));
+        let cache = moka::sync::Cache::<Box<str>, Arc<Document>>::builder()
+            .weigher(|_, document| u32::try_from(document.size).unwrap_or(u32::MAX));
         Self(cache.max_capacity(REMEMBERED_BYTES).build())
     }
 
@@ -33,7 +33,7 @@ impl Documents {
 
     pub fn parse(&self, text: &str) -> Result<Arc<Document>, Error> {
         let document = Arc::new(Document::parse(text)?);
-        if text.len() <= LONGEST_REMEMBERED {
+        if document.size <= LARGEST_REMEMBERED {
             self.0.insert(text.into(), document.clone());
         }
         Ok(document)
@@ -46,16 +46,21 @@ pub struct Document {
     /// Those that a usable operation spreads are all here, and form no cycle.
     pub fragments: HashMap<Name, Node<FragmentDefinition>>,
     normal_form: OnceLock<String>,
+    /// Roughly its bytes.
+    pub size: usize,
 }
 
 impl Document {
     /// The most memory that parsing this text takes.
     pub fn parsing_bytes(text: &str) -> usize {
-        let is_word = |byte: &u8| byte.is_ascii_alphanumeric();
-        let tokens = text
-            .as_bytes()
-            .chunk_by(|one, next| is_word(one) && is_word(next));
-        TOKEN_BYTES * tokens.take(limits::TOKENS).count() + 4 * text.len()
+        let is_one_token = |one: &u8, next: &u8| {
+            let are_both = |test: fn(&u8) -> bool| test(one) && test(next);
+            are_both(u8::is_ascii_alphabetic)
+                || are_both(u8::is_ascii_digit)
+                || are_both(u8::is_ascii_whitespace)
+        };
+        let tokens = text.as_bytes().chunk_by(is_one_token).take(limits::TOKENS);
+        FAULTY_TOKEN_BYTES * tokens.count() + 2 * text.len()
     }
 
     pub fn parse(text: &str) -> Result<Self, Error> {
@@ -120,6 +125,7 @@ impl Document {
             operations: operations.collect(),
             fragments,
             normal_form: OnceLock::new(),
+            size: TOKEN_BYTES * parser.tokens_reached() + 2 * text.len(),
         })
     }
 

@@ -34,6 +34,7 @@ impl Graphql {
         let mut observed = Observed::start(request, &caller.session, Observed::child_span());
         let work = async {
             let plan = planning.reuse_or_plan().await?;
+            memory.trim();
             observed.kind = Some(plan.operation);
             if plan.operation.is_subscription() {
                 let message = "a subscription needs a WebSocket; open one to this same URL";

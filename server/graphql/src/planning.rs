@@ -108,11 +108,17 @@ impl<'a> Planning<'a> {
         if let Some(known) = documents.known(text) {
             return Ok(known);
         }
-        let is_heavy = text.len() > HEAVY_TEXT;
-        if is_heavy {
-            self.memory.charge(Document::parsing_bytes(text))?;
+        if text.len() <= HEAVY_TEXT {
+            return documents.parse(text);
         }
-        self.work(is_heavy, || documents.parse(text)).await
+        let parse = || {
+            let while_parsed = Document::parsing_bytes(text);
+            self.memory.charge(while_parsed)?;
+            let document = documents.parse(text);
+            self.memory.refund(while_parsed);
+            document.and_then(|document| self.memory.charge(document.size).map(|()| document))
+        };
+        self.work(true, parse).await
     }
 
     async fn check_allow_list(self, schema: Schema<'_>, document: &Document) -> Result<(), Error> {

@@ -27,12 +27,6 @@ impl TileLimits {
     }
 }
 
-impl Default for TileLimits {
-    fn default() -> Self {
-        Self::new(Self::DEFAULT_MAX_TILE_MB, Self::DEFAULT_DRAWING_MB)
-    }
-}
-
 /// The refusal of a tile that passed `max_bytes` while this layer was drawn.
 pub fn too_large(tile: TileId, layer: &str, max_bytes: usize) -> Error {
     let message = format!(

@@ -54,7 +54,8 @@ pub fn sense(layer: Tracked, patience: Duration) -> Result<Signal, Error> {
         return Ok(sensor.subscribe());
     }
     // The statement holds session variables, which an anonymous caller chooses.
-    let memory = Capacity::get().answers.start_lasting();
+    let memory = Capacity::get().answers.start();
+    memory.waive_allowance()?;
     memory.charge(SENSOR_BYTES + layer.identity.size())?;
     let (changes, signal) = watch::channel(None);
     running.insert(key.clone(), changes.clone());

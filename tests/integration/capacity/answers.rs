@@ -5,8 +5,8 @@ use reqwest::{Method, Response};
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{Bystander, assert_peak_under, capped, relate};
-use crate::support::{App, Client, eventually, peak_memory_mb};
+use super::{Bystander, assert_peak_under, capped, postgres_peak_mb, relate};
+use crate::support::{App, Client, eventually};
 
 /// As JSON, `pages` is 190 MB. Nearly none of it is stored, so that PostgreSQL's own buffers do not count as its memory.
 const BOOKS: &str = "
@@ -52,13 +52,6 @@ async fn assert_pages(response: Response, count: u32) {
         assert!(pages.iter().all(|page| page.words.len() == 1920));
     };
     tokio::task::spawn_blocking(check).await.unwrap();
-}
-
-/// The most that one of the server's connections has taken in PostgreSQL.
-async fn postgres_peak_mb(app: &App) -> u64 {
-    let ours = "select pid from pg_stat_activity where datname = current_database() and application_name = 'platmap'";
-    let ids: Vec<u32> = serde_json::from_value(app.database.column(ours).await).unwrap();
-    ids.into_iter().filter_map(peak_memory_mb).max().unwrap()
 }
 
 async fn running_queries(app: &App) -> serde_json::Value {

@@ -13,7 +13,7 @@ use std::time::Duration;
 use serde_json::json;
 use tokio::task::JoinHandle;
 
-use crate::support::{ADMIN_SECRET, App, Client, Database, Server, platmap};
+use crate::support::{ADMIN_SECRET, App, Client, Database, Server, peak_memory_mb, platmap};
 
 /// Past this the server is killed, as it would be in a container.
 const MEMORY_CAP_MB: u64 = 1024;
@@ -98,4 +98,11 @@ fn assert_peak_under(app: &App, megabytes: u64) {
         peak < megabytes,
         "{peak} MB, which is not under {megabytes}"
     );
+}
+
+/// The most that one of the server's connections has taken in PostgreSQL.
+async fn postgres_peak_mb(app: &App) -> u64 {
+    let ours = "select pid from pg_stat_activity where datname = current_database() and application_name = 'platmap'";
+    let ids: Vec<u32> = serde_json::from_value(app.database.column(ours).await).unwrap();
+    ids.into_iter().filter_map(peak_memory_mb).max().unwrap()
 }

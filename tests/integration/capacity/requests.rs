@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use tokio::io::AsyncWriteExt;
 use tokio::net::TcpStream;
 
-use super::{Bystander, assert_peak_under, capped};
+use super::{Bystander, assert_peak_under, capped, postgres_peak_mb, relate};
 use crate::support::{App, Client, Reply, Socket, eventually};
 
 const NOTES: &str =
@@ -283,4 +283,19 @@ async fn many_large_bodies_at_once_take_turns() {
     assert_eq!(futures_util::future::join_all(all).await, ["data"; 20]);
     bystander.finish().await;
     assert_peak_under(&app, 400);
+}
+
+#[tokio::test]
+async fn a_filter_through_many_relationships_is_answered_without_swamping_the_planner() {
+    let sql = "create table seats (id int primary key, bench_id int); insert into seats values (1, 1), (2, 2);";
+    let app = capped(sql, &["seats"], &[]).await;
+    relate(&app, "object", ("seats", "bench_id"), ("benches", "id")).await;
+    let on_a_bench = json!({"benches": {"id": {"_gt": 0}}});
+    for (operator, count) in [("_and", 100), ("_or", 900)] {
+        let query = "query ($where: seats_bool_exp) { seats(where: $where) { id } }";
+        let filter = json!({"where": {operator: vec![&on_a_bench; count]}});
+        let data = app.anonymous().query_with(query, filter).await;
+        assert_eq!(data, json!({"seats": [{"id": 1}]}));
+    }
+    assert!(postgres_peak_mb(&app).await < 400);
 }

@@ -99,7 +99,8 @@ async fn an_agent_that_is_down_is_an_inconsistency_until_it_is_back() {
 
 #[tokio::test]
 async fn a_small_query_cannot_make_a_huge_request_or_answer() {
-    let (app, agent) = super::world("current").await;
+    let any_alias = ("PLATMAP_MAX_ALIAS_BYTES", "2000000");
+    let (app, agent) = super::world_with("current", &[any_alias]).await;
     let aliases = |count, field| {
         (0..count)
             .map(|it| format!("a{it}: {field}"))

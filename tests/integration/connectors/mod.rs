@@ -10,7 +10,11 @@ use crate::support::{Agent, App, Client};
 
 /// An agent's tables, with relationships both ways.
 async fn world(version: &str) -> (App, Agent) {
-    let (agent, app) = (Agent::start(version), App::start("").await);
+    world_with(version, &[]).await
+}
+
+async fn world_with(version: &str, settings: &[(&str, &str)]) -> (App, Agent) {
+    let (agent, app) = (Agent::start(version), App::start_with("", settings).await);
     agent.join(&app, json!({})).await;
     let borders = json!(["atlas", "borders"]);
     let manual = json!({"remote_table": ["countries"], "column_mapping": {"neighbour_id": "id"}});

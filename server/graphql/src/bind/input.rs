@@ -190,7 +190,10 @@ impl<'a> Inputs<'a> {
         });
         match missing {
             Some(input) => Err(Error::invalid(format!("'{}' is required", input.name))),
-            None => Ok(values),
+            None => {
+                values.shrink_to_fit();
+                Ok(values)
+            }
         }
     }
 
@@ -263,8 +266,7 @@ impl<'a> Inputs<'a> {
         expected: &Type,
         takes: &Reference,
     ) -> Result<InputValue, Error> {
-        self.meter
-            .add_value(self.filter_depth > 0 && !matches!(takes.key, Key::Scalar(_)))?;
+        self.meter.add_value()?;
         if let Given::Unknown(name) = given {
             self.unknown.insert(name, takes.key.clone());
             return Ok(InputValue::Null);
@@ -280,12 +282,12 @@ impl<'a> Inputs<'a> {
             return match given.items() {
                 Some(items) => self.list(items, expected.item_type(), takes),
                 // A string may be a whole array in PostgreSQL's own spelling, so a scalar stays unwrapped.
-                None if is_scalar => self.scalar(given),
+                None if is_scalar => self.scalar(given, takes),
                 None => self.list(std::iter::once(given), expected.item_type(), takes),
             };
         }
         if is_scalar {
-            return self.scalar(given);
+            return self.scalar(given, takes);
         }
         let is_filter = usize::from(matches!(takes.key, Key::Table(_, Part::Filter)));
         self.filter_depth += is_filter;
@@ -314,6 +316,7 @@ impl<'a> Inputs<'a> {
         let name = &definition.name;
         match (&definition.kind, given.members()) {
             (Kind::Input(fields), Some(entries)) => {
+                self.meter.add_object()?;
                 let members = self.members(
                     fields.all(),
                     |key| fields.get(key),
@@ -342,22 +345,23 @@ impl<'a> Inputs<'a> {
     }
 
     /// A scalar may be any JSON, with variables inside it.
-    fn scalar(&mut self, given: Given<'a>) -> Result<InputValue, Error> {
+    fn scalar(&mut self, given: Given<'a>, takes: &Reference) -> Result<InputValue, Error> {
         match given {
             Given::Unknown(_) => Ok(InputValue::Null),
             Given::Json(json) => {
-                self.meter.add_json(json)?;
+                let is_document = takes.written.inner_named_type().contains("json");
+                self.meter.add_json(json, is_document)?;
                 InputValue::scalar(json)
             }
             Given::Literal(ast::Value::Variable(name)) => match self.variable(name)?.1 {
-                Some(value) => self.scalar(value),
+                Some(value) => self.scalar(value, takes),
                 None => Ok(InputValue::Null),
             },
             Given::Literal(literal) => {
                 self.meter.add_literal(own_weight(literal))?;
                 literal_value(literal, &mut |inner| {
-                    self.meter.add_value(false)?;
-                    self.scalar(Given::Literal(inner))
+                    self.meter.add_value()?;
+                    self.scalar(Given::Literal(inner), takes)
                 })
             }
         }

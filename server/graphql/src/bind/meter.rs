@@ -9,15 +9,20 @@ use crate::effort::{BYTES_IN_A_VALUE, weight};
 use crate::limits::{self, exceeded};
 
 const FIELD_BYTES: usize = 600;
-const VALUE_BYTES: usize = 140;
-const FILTER_VALUE_BYTES: usize = 300;
+const VALUE_BYTES: usize = 200;
+const OBJECT_BYTES: usize = 400;
 const TEXT_COPIES: usize = 4;
+
+/// PostgreSQL's, while it reads one `jsonb`. Charging it here keeps it from reading many huge ones at once.
+const JSONB_VALUE_BYTES: usize = 200;
 
 pub(super) struct Meter<'a> {
     /// `None` for an operation of the metadata, which has no values.
     pub memory: Option<&'a Reservation>,
     values: usize,
     variable_bytes: usize,
+    /// The values in the largest `json` or `jsonb` so far.
+    largest_document: usize,
 }
 
 impl<'a> Meter<'a> {
@@ -26,6 +31,7 @@ impl<'a> Meter<'a> {
             memory,
             values: 0,
             variable_bytes: 0,
+            largest_document: 0,
         }
     }
 
@@ -34,18 +40,24 @@ impl<'a> Meter<'a> {
     }
 
     /// One value, without what it holds.
-    pub fn add_value(&mut self, is_in_filter: bool) -> Result<(), Error> {
+    pub fn add_value(&mut self) -> Result<(), Error> {
         self.count(1)?;
-        self.charge(if is_in_filter {
-            FILTER_VALUE_BYTES
-        } else {
-            VALUE_BYTES
-        })
+        self.charge(VALUE_BYTES)
     }
 
-    /// What a scalar from the variables holds.
-    pub fn add_json(&mut self, json: JsonText<'_>) -> Result<(), Error> {
+    /// What an input object takes besides.
+    pub fn add_object(&self) -> Result<(), Error> {
+        self.charge(OBJECT_BYTES)
+    }
+
+    /// What a scalar from the variables holds. `is_document` says that it is a `json` or a `jsonb`.
+    pub fn add_json(&mut self, json: JsonText<'_>, is_document: bool) -> Result<(), Error> {
         self.count(weight(json))?;
+        if is_document {
+            let more = json.size().values.saturating_sub(self.largest_document);
+            self.largest_document += more;
+            self.charge(more * JSONB_VALUE_BYTES)?;
+        }
         self.charge(TEXT_COPIES * json.text().len())
     }
 

@@ -144,8 +144,9 @@ impl Lowering<'_> {
     }
 
     fn new_row(self, json: &InputValue, table: &Table) -> Result<NewRow, Error> {
-        let mut row = NewRow::default();
-        for (name, value) in object(json)? {
+        let (mut row, members) = (NewRow::default(), object(json)?);
+        row.values.reserve_exact(members.len());
+        for (name, value) in members {
             match table.fields.get(name) {
                 Some(catalog::Field::Column(column)) => {
                     let value = Literal::from_input(value, &column.data_type)

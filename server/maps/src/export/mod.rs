@@ -33,6 +33,7 @@ pub struct TileExport {
     pub bounds: Option<Area>,
     pub minzoom: u8,
     pub maxzoom: u8,
+    pub limits: TileLimits,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -57,15 +58,12 @@ impl TileExport {
         let views = self.views(snapshot, session)?;
         let mut archive = Archive::create(&self.path, &self.describe(&views).await)?;
         let mut progress = ExportProgress::default();
-        let limits = TileLimits::default();
         let mut level = vec![TileId::default()];
         for zoom in 0..=self.maxzoom {
             level.sort_by_cached_key(|tile| archive::order(*tile));
             (progress.zoom, progress.done, progress.total) = (zoom, 0, level.len() as u64);
             let visits = stream::iter(std::mem::take(&mut level));
-            let mut visits = visits
-                .map(|id| self.visit(&views, id, &limits))
-                .buffered(AT_ONCE);
+            let mut visits = visits.map(|id| self.visit(&views, id)).buffered(AT_ONCE);
             while let Some((id, tile, has_rows)) = visits.try_next().await? {
                 if !tile.body.bytes.is_empty() {
                     archive.add(id, &tile.body.bytes)?;
@@ -121,16 +119,11 @@ impl TileExport {
     }
 
     /// The tile, and whether any below it may have features.
-    async fn visit(
-        &self,
-        views: &[View],
-        id: TileId,
-        limits: &TileLimits,
-    ) -> Result<(TileId, Tile, bool), Error> {
+    async fn visit(&self, views: &[View], id: TileId) -> Result<(TileId, Tile, bool), Error> {
         let is_drawn = |view: &&View| id.z() >= self.minzoom.max(view.layer.minzoom);
         let (shown, later): (Vec<_>, Vec<_>) = views.iter().partition(is_drawn);
         let mut inputs: Vec<_> = shown.into_iter().map(Input::from).collect();
-        let tile = render(&mut inputs, id, Encoding::Gzip, limits).await?;
+        let tile = render(&mut inputs, id, Encoding::Gzip, &self.limits).await?;
         let mut has_rows = inputs.iter().any(|input| input.drawn > 0);
         for view in later {
             has_rows = has_rows || view.has_rows(id).await?;

@@ -6,15 +6,34 @@
 use platmap_capacity::Capacity;
 use platmap_model::{Code, Error};
 
+use super::Printer;
 use super::statement::Parameter;
 
 /// About what PostgreSQL takes to plan one.
-const CONDITION_BYTES: usize = 2 << 10;
+const CONDITION_BYTES: usize = 4 << 10;
+
+/// The planner's search for an order of joins takes 65 MB for 12 relationships in one filter, and 2 GB for 48.
+/// So the n-th of a filter costs n² points, and some more for the hash table that it may get.
+const JOIN_POINTS: usize = 1500;
+const HASH_TABLE_POINTS: usize = 10;
 
 #[derive(Default)]
 pub(super) struct Cost {
     table_references: usize,
     bytes: usize,
+    join_points: usize,
+    /// The joins whose order PostgreSQL would choose together with the next one.
+    joins_together: usize,
+}
+
+impl Printer<'_> {
+    /// Prints a subquery, or a branch of an `OR`, whose joins have no bearing on those around it.
+    pub(super) fn planned_apart<T>(&mut self, print: impl FnOnce(&mut Self) -> T) -> T {
+        let around = std::mem::take(&mut self.cost.joins_together);
+        let printed = print(self);
+        self.cost.joins_together = around;
+        printed
+    }
 }
 
 impl Cost {
@@ -29,6 +48,18 @@ impl Cost {
         Ok(())
     }
 
+    /// Whether the planner can afford to treat one more `EXISTS` as a join.
+    pub fn try_add_join(&mut self) -> bool {
+        let points = self.join_points + HASH_TABLE_POINTS + (self.joins_together + 1).pow(2);
+        let is_affordable = points <= JOIN_POINTS;
+        if is_affordable {
+            self.join_points = points;
+            self.joins_together += 1;
+        }
+        is_affordable
+    }
+
+    /// A sort key counts as one too.
     pub fn add_condition(&mut self) -> Result<(), Error> {
         self.add_bytes(CONDITION_BYTES)
     }

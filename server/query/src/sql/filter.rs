@@ -18,8 +18,14 @@ impl<'a> Printer<'a> {
             _ if condition.is_true() => sql!("true"),
             BoolExp::Or(parts) if parts.is_empty() => sql!("false"),
             BoolExp::And(parts) if parts.iter().any(hides_rows) => self.guarded(parts, row),
-            BoolExp::And(parts) => self.conditions(parts, " AND ", row),
-            BoolExp::Or(parts) => self.conditions(parts, " OR ", row),
+            BoolExp::And(parts) => {
+                let parts = parts.iter().map(|part| self.condition(part, row));
+                sql!("({})", Sql::join(parts, " AND "))
+            }
+            BoolExp::Or(parts) => {
+                let part = |part| self.planned_apart(|printer| printer.condition(part, row));
+                sql!("({})", Sql::join(parts.iter().map(part), " OR "))
+            }
             BoolExp::Not(inner) => sql!("NOT ({})", self.condition(inner, row)),
             BoolExp::Rule(rule) => self.condition(
                 rule,
@@ -28,22 +34,18 @@ impl<'a> Printer<'a> {
                     ..row
                 },
             ),
-            BoolExp::Any(related) => sql!(
-                "EXISTS (SELECT {})",
-                self.find(&related.source, &related.filter, Some(row)).0
-            ),
+            BoolExp::Any(related) => {
+                // `OFFSET 0` leaves the planner no choice but to test each row by itself.
+                let fence = if self.cost.try_add_join() {
+                    ""
+                } else {
+                    " OFFSET 0"
+                };
+                let (found, _) = self.find(&related.source, &related.filter, Some(row));
+                sql!("EXISTS (SELECT {}{})", found, fence)
+            }
             BoolExp::Compare(subject, comparison) => self.comparison(subject, comparison, row),
         }
-    }
-
-    fn conditions(&mut self, parts: &[BoolExp], separator: &'static str, row: Row<'a>) -> Sql {
-        sql!(
-            "({})",
-            Sql::join(
-                parts.iter().map(|part| self.condition(part, row)),
-                separator
-            )
-        )
     }
 
     fn comparison(&mut self, subject: &Expr, comparison: &Comparison, row: Row<'a>) -> Sql {

@@ -21,10 +21,16 @@ impl<'a> Printer<'a> {
         from: Option<Row<'a>>,
         columns: impl FnOnce(&mut Self, Row<'a>) -> Sql,
     ) -> Sql {
-        let (mut found, row) = match &rows.numbering {
-            Some(numbering) => self.find_numbered(rows, numbering, from),
-            None => self.find_with(&rows.source, &rows.arguments, &rows.filter, from),
-        };
+        for _ in 0..rows.order.len() + rows.distinct_on.len() {
+            if let Err(fault) = self.cost.add_condition() {
+                self.fail(fault);
+                return Sql::default();
+            }
+        }
+        let (mut found, row) = self.planned_apart(|printer| match &rows.numbering {
+            Some(numbering) => printer.find_numbered(rows, numbering, from),
+            None => printer.find_with(&rows.source, &rows.arguments, &rows.filter, from),
+        });
         if let Some(near) = self.near_enough(rows, limit, from, row) {
             found = sql!("{} AND {}", found, near);
         }
