@@ -1,14 +1,16 @@
 //! A database's schema or rows as SQL that can be a migration or a seed, by way of `pg_dump`.
 
+use std::fs::OpenOptions;
 use std::io::Write;
+use std::os::unix::fs::OpenOptionsExt;
 use std::process::Stdio;
 
 use percent_encoding::percent_decode_str;
+use platmap_formats::ScratchFolder;
 use platmap_migrate::script::{self, Statement};
 use platmap_model::sql_text::quote_identifier;
 use platmap_model::{Code, Error};
 use serde_json::{Value, json};
-use tempfile::NamedTempFile;
 use tokio::process::Command;
 use url::Url;
 
@@ -118,15 +120,20 @@ async fn pg_dump(url: &str, flags: &[String]) -> Result<String, Error> {
         );
         let _ = url.set_password(None);
     }
-    let mut files = Vec::new();
+    let mut folders = Vec::new();
     for name in tls::FILES {
         let variable = format!("PG{}", name.to_uppercase());
         match tls::take(&mut url, name) {
             Some(text) if tls::is_pem(&text) => {
-                let mut file = NamedTempFile::new().map_err(failed)?;
+                let folder = ScratchFolder::new().map_err(failed)?;
+                let path = folder.path().join(name);
+                // libpq refuses a key that others may read.
+                let mut options = OpenOptions::new();
+                options.write(true).create_new(true).mode(0o600);
+                let mut file = options.open(&path).map_err(failed)?;
                 file.write_all(text.as_bytes()).map_err(failed)?;
-                command.env(variable, file.path());
-                files.push(file);
+                command.env(variable, path);
+                folders.push(folder);
             }
             Some(path) => _ = command.env(variable, path),
             None => {}

@@ -4,10 +4,12 @@ mod error;
 pub mod geometry;
 pub mod names;
 pub mod read;
+mod scratch;
 pub mod spelling;
 mod value;
 pub mod write;
 
 pub use error::{Error, Result};
 pub use geometry::Geometry;
+pub use scratch::ScratchFolder;
 pub use value::{Field, Kind, Value, write_json_text};

@@ -5,9 +5,9 @@ use std::process::{Command, Stdio};
 
 use anyhow::{Context, ensure};
 use include_dir::{Dir, include_dir};
+use platmap_formats::ScratchFolder;
 use platmap_migrate::Project;
 use platmap_migrate::modules::{Module, check_name};
-use tempfile::TempDir;
 
 use crate::project::built_in;
 
@@ -18,7 +18,7 @@ pub struct Library {
     /// As the user named it. `None` for the built-in modules.
     pub from: Option<String>,
     folder: Option<PathBuf>,
-    _clone: Option<TempDir>,
+    _clone: Option<ScratchFolder>,
 }
 
 impl Library {
@@ -80,8 +80,8 @@ impl Library {
     }
 }
 
-fn clone(url: &str) -> anyhow::Result<TempDir> {
-    let folder = TempDir::new()?;
+fn clone(url: &str) -> anyhow::Result<ScratchFolder> {
+    let folder = ScratchFolder::new()?;
     let mut git = Command::new("git");
     // A link could lead to any file of this machine, which would then be copied into the project.
     git.args([
