@@ -12,6 +12,9 @@ pub enum Error {
     Invalid(String),
     #[error("{0}")]
     TooLarge(String),
+    /// There is no memory to spare just now.
+    #[error("{0}")]
+    Busy(String),
     /// This machine is at fault, as when its disk is full.
     #[error(transparent)]
     Io(io::Error),
@@ -28,7 +31,7 @@ impl Error {
         match self {
             Self::Invalid(message) => Self::Invalid(format!("{place}: {message}")),
             Self::TooLarge(message) => Self::TooLarge(format!("{place}: {message}")),
-            Self::Io(_) => self,
+            Self::Busy(_) | Self::Io(_) => self,
         }
     }
 }

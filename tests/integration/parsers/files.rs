@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{Cursor, Read, Write};
 
 use platmap_formats::geometry::wkt;
-use platmap_formats::read::{Options, Source, Survey};
+use platmap_formats::read::{Budget, Options, RecordLimits, Source, Survey};
 use platmap_formats::spelling::{read_date, read_number};
 use platmap_formats::write::{Format, Layout};
 use platmap_formats::{Field, Kind, Value};
@@ -41,10 +41,15 @@ const KML: [&str; 1] = [
 fn is_read(bytes: &[u8]) -> bool {
     let file = NamedTempFile::new().unwrap();
     fs::write(&file, bytes).unwrap();
+    let limits = RecordLimits {
+        bytes: 1 << 24,
+        vertices: 1 << 20,
+    };
     let options = Options {
         layer: None,
         encoding: None,
         unzipped_limit: 1 << 24,
+        budget: Budget::new(limits, |_| Ok(())),
     };
     let Ok(mut source) = Source::open(file.path(), &options) else {
         return false;

@@ -14,16 +14,22 @@ struct Members<'a> {
     #[serde(borrow)]
     coordinates: Option<&'a RawValue>,
     #[serde(borrow)]
-    geometries: Option<Vec<&'a RawValue>>,
+    geometries: Option<Vec<Members<'a>>>,
+}
+
+/// At least as many as the text has vertices, rings and parts, found without parsing it. It serves for Esri's JSON too.
+pub(crate) fn count_vertices(json: &str) -> usize {
+    let opens = |byte: &u8| matches!(byte, b'[' | b'{');
+    json.bytes().filter(opens).count()
 }
 
 pub fn read(json: &str) -> Result<Option<Geometry>> {
-    Ok(read_nested(json, 0)?.without_empty_parts())
+    let members = serde_json::from_str(json)
+        .map_err(|_| Error::invalid(format!("{} is not a GeoJSON geometry", excerpt(json))))?;
+    Ok(read_nested(members, 0)?.without_empty_parts())
 }
 
-fn read_nested(json: &str, depth: usize) -> Result<Geometry> {
-    let members: Members<'_> = serde_json::from_str(json)
-        .map_err(|_| Error::invalid(format!("{} is not a GeoJSON geometry", excerpt(json))))?;
+fn read_nested(members: Members<'_>, depth: usize) -> Result<Geometry> {
     let name = members.r#type.unwrap_or_default();
     let shape = Shape::named(&name)
         .ok_or_else(|| Error::invalid(format!("{} is not a geometry type", excerpt(&name))))?;
@@ -47,7 +53,7 @@ fn read_nested(json: &str, depth: usize) -> Result<Geometry> {
         }
         Shape::Collection => {
             let parts = members.geometries.ok_or_else(missing)?.into_iter();
-            let parts = parts.map(|part| read_nested(part.get(), depth + 1));
+            let parts = parts.map(|part| read_nested(part, depth + 1));
             Geometry::Collection(parts.collect::<Result<_>>()?)
         }
     })

@@ -69,7 +69,8 @@ fn encloses(outer: &[Position], inner: &[Position]) -> bool {
 /// Sorts Esri's flat list of rings into polygons. An anticlockwise ring is a hole in the smallest clockwise ring
 /// around it. With none around it, it is an outer ring that turns the wrong way.
 pub(crate) fn polygons_of_rings(rings: Vec<Path>) -> Geometry {
-    let sized = rings.into_iter().map(|ring| (area(&ring), vec![ring]));
+    let filled = rings.into_iter().filter(|ring| !ring.is_empty());
+    let sized = filled.map(|ring| (area(&ring), vec![ring]));
     let (mut polygons, mut holes): (Vec<_>, Vec<_>) = sized.partition(|(area, _)| *area < 0.0);
     let clockwise = polygons.len();
     if clockwise == 0 {

@@ -9,8 +9,18 @@ const HAS_SRID: u32 = 0x2000_0000;
 
 /// The geometry without its measures, and its SRID if it names one.
 pub fn read(bytes: &[u8]) -> Result<(Option<Geometry>, Option<i32>)> {
+    read_within(bytes, &|_| Ok(()))
+}
+
+/// As [`read`], if `allow` agrees to the number of vertices, rings and parts before they are allocated.
+pub(crate) fn read_within(
+    bytes: &[u8],
+    allow: &dyn Fn(usize) -> Result<()>,
+) -> Result<(Option<Geometry>, Option<i32>)> {
     let mut reader = Reader {
         bytes,
+        allow,
+        items: 0,
         little_endian: true,
         has_z: false,
         has_m: false,
@@ -22,6 +32,9 @@ pub fn read(bytes: &[u8]) -> Result<(Option<Geometry>, Option<i32>)> {
 
 struct Reader<'a> {
     bytes: &'a [u8],
+    allow: &'a dyn Fn(usize) -> Result<()>,
+    /// In all lists so far.
+    items: usize,
     little_endian: bool,
     has_z: bool,
     has_m: bool,
@@ -52,6 +65,9 @@ impl Reader<'_> {
 
     fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let count = u32::from_le_bytes(self.take()?) as usize;
+        // No item has fewer than 4 bytes, so a count beyond that is false, and the reading will say so.
+        self.items += count.min(self.bytes.len() / 4);
+        (self.allow)(self.items)?;
         let mut items = Vec::with_capacity(count.min(self.bytes.len() / 16));
         for _ in 0..count {
             items.push(item(self)?);

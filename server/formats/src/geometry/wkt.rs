@@ -1,5 +1,6 @@
 //! Well-known text, and the other ways that a geometry is put into one cell.
 
+use std::borrow::Cow;
 use std::fmt::Write;
 use std::str::FromStr;
 
@@ -12,24 +13,38 @@ use crate::{Error, Result};
 
 /// Reads WKT, EWKT, hexadecimal WKB or GeoJSON. Gives the SRID too, if the text names one.
 pub fn read(text: &str) -> Result<(Option<Geometry>, Option<i32>)> {
+    read_within(text, &|_| Ok(()))
+}
+
+/// As [`read`], if `allow` agrees to the number of vertices, rings and parts before they are allocated.
+pub(crate) fn read_within(
+    text: &str,
+    allow: &dyn Fn(usize) -> Result<()>,
+) -> Result<(Option<Geometry>, Option<i32>)> {
     let text = text.trim();
     let fault = |cause: &str| Error::invalid(format!("{} is not WKT: {cause}", excerpt(text)));
     if text.starts_with('{') {
+        allow(geojson::count_vertices(text))?;
         return Ok((geojson::read(text)?, None));
     }
     if text.starts_with('0') {
         let mut bytes = vec![0; text.len() / 2];
         faster_hex::hex_decode(text.as_bytes(), &mut bytes)
             .map_err(|_| fault("nor is it hexadecimal WKB"))?;
-        return wkb::read(&bytes);
+        return wkb::read_within(&bytes, allow);
     }
-    let upper = text.to_ascii_uppercase();
+    let starts_item = |byte: &u8| matches!(byte, b',' | b'(');
+    allow(text.bytes().filter(starts_item).count())?;
+    let mut upper = Cow::Borrowed(text);
+    if text.bytes().any(|byte| byte.is_ascii_lowercase()) {
+        upper.to_mut().make_ascii_uppercase();
+    }
     let (srid, body) = match upper
         .strip_prefix("SRID=")
         .and_then(|rest| rest.split_once(';'))
     {
         Some((srid, body)) => (Some(srid.parse().map_err(|_| fault("bad SRID"))?), body),
-        None => (None, upper.as_str()),
+        None => (None, upper.as_ref()),
     };
     check_brackets(body).map_err(fault)?;
     let parsed = Wkt::from_str(body).map_err(|cause| fault(&cause.to_string().to_lowercase()))?;

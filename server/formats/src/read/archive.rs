@@ -7,9 +7,10 @@ use std::path::{Path, PathBuf};
 use zip::ZipArchive;
 use zip::result::ZipError;
 
+use super::budget::Metered;
 use super::text::Text;
 use super::{
-    About, FORMATS, Options, Reader, SAVE_AS_CSV, choose_layer, kml, open_plain, shapefile,
+    About, Budget, FORMATS, Options, Reader, SAVE_AS_CSV, choose_layer, kml, open_plain, shapefile,
 };
 use crate::{Error, Result};
 
@@ -21,6 +22,9 @@ const KINDS: [&[&str]; 5] = [
     &["json", "jsonl", "ndjson"],
     &["txt"],
 ];
+
+/// The list of members is held whole, in about so many times its size in the file.
+const LIST_GROWTH: usize = 8;
 
 struct Member {
     index: usize,
@@ -60,13 +64,24 @@ impl Unpacker<'_> {
     }
 }
 
+/// The list of members counts as a record. It is read once on trial, since its stated size cannot be trusted.
+fn open_zip(path: &Path, budget: &Budget) -> Result<ZipArchive<BufReader<File>>> {
+    let mut file = BufReader::new(File::open(path)?);
+    let mut trial = Metered::new(&mut file, |bytes| budget.allow_bytes(bytes * LIST_GROWTH));
+    let listed = ZipArchive::new(&mut trial).map(drop);
+    if let Some(refusal) = trial.refusal {
+        return Err(refusal.at("the zip has too many members, whose list counts as a record"));
+    }
+    listed.and_then(|()| ZipArchive::new(file)).map_err(fault)
+}
+
 pub(super) fn open(
     path: &Path,
     folder: &Path,
     options: &Options,
     about: &mut About,
 ) -> Result<Box<dyn Reader>> {
-    let zip = ZipArchive::new(BufReader::new(File::open(path)?)).map_err(fault)?;
+    let zip = open_zip(path, &options.budget)?;
     let mut members = Vec::new();
     for (index, name) in zip.file_names().enumerate() {
         let name = name.map_err(fault)?.replace('\\', "/");

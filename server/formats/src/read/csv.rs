@@ -1,12 +1,11 @@
 //! CSV, with a geometry in one column or a point in two.
 
-use std::io::Read;
+use std::io::{BufReader, Read};
 
-use csv::StringRecord;
-
-use super::csv_layout::{Layout, builder, filled};
-use super::text::{Budgeted, Text};
-use super::{About, Place, Reader, Record, Role, Sink, SourceField};
+use super::csv_layout::Layout;
+use super::csv_rows::{Row, Rows};
+use super::text::Text;
+use super::{About, Budget, Place, Reader, Record, Role, Sink, SourceField};
 use crate::error::excerpt;
 use crate::geometry::{Position, wkt};
 use crate::spelling::{is_missing, read_number};
@@ -71,7 +70,7 @@ fn coordinate(cell: &str) -> Result<f64> {
 }
 
 impl Csv {
-    fn record(&self, row: &StringRecord, place: Place) -> Result<Record> {
+    fn record(&self, row: &[&str], place: Place, budget: &Budget) -> Result<Record> {
         let width = self.fields.len();
         if row.iter().skip(width).any(|cell| !cell.trim().is_empty()) {
             return Err(Error::invalid(format!(
@@ -86,7 +85,7 @@ impl Csv {
             )));
         }
         let mut record = Record::new(place);
-        let cell = |column| row.get(column).unwrap_or_default().trim();
+        let cell = |column: usize| row.get(column).map_or("", |cell| cell.trim());
         for (column, field) in self.fields.iter().enumerate() {
             let value = match unguarded(cell(column)) {
                 _ if field.is_none() => continue,
@@ -100,7 +99,8 @@ impl Csv {
             self.layout.axes.map(|axes| axes.map(cell)),
         ) {
             (Some(text), _) if !is_missing(text) => {
-                (record.geometry, record.srid) = wkt::read(text)?;
+                (record.geometry, record.srid) =
+                    wkt::read_within(text, &|count| budget.allow_vertices(count))?;
             }
             (_, Some([x, y])) if !(is_missing(x) && is_missing(y)) => {
                 let position = Position::flat(coordinate(x)?, coordinate(y)?);
@@ -112,35 +112,20 @@ impl Csv {
     }
 }
 
-fn fault(cause: csv::Error) -> Error {
-    match cause.into_kind() {
-        csv::ErrorKind::Io(cause) => cause.into(),
-        _ => Error::invalid("the text is not in the file's encoding"),
-    }
-}
-
 impl Reader for Csv {
-    fn read(&mut self, about: &mut About, sink: &mut Sink<'_>) -> Result<()> {
+    fn read(&mut self, about: &mut About, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
         let input = self
             .text
             .reader()?
             .chain("\n".as_bytes())
             .chain(END.as_bytes());
-        let mut reader =
-            builder(self.layout.separator).from_reader(Budgeted::new(Lines::new(input)));
-        let (mut row, mut count) = (StringRecord::new(), 0);
+        let input = BufReader::new(Lines::new(input));
+        let (mut rows, mut count) = (Rows::new(input, self.layout.separator, budget.clone()), 0);
         loop {
-            reader.get_mut().next_record();
-            let more = reader.read_record(&mut row).map_err(fault)?;
-            // The reader's own idea of where a record starts lies before any blank lines.
-            let within: usize = row.iter().map(|cell| cell.matches('\n').count()).sum();
-            let place = Place(
-                "line",
-                (reader.position().line() - 1).saturating_sub(within as u64),
-            );
-            match row.iter().next_back() {
-                Some(END) if row.len() == 1 => return Ok(()),
-                Some(last) if more && !last.ends_with(END) => {}
+            let Row { cells: row, place } = rows.next()?;
+            match row[..] {
+                [END] => return Ok(()),
+                [.., last] if !last.ends_with(END) => {}
                 _ => {
                     return Err(
                         Error::invalid("a quote is never closed").at(Place("line", place.1 + 1))
@@ -148,10 +133,11 @@ impl Reader for Csv {
                 }
             }
             count += 1;
-            let repeats_header = row.len() > 1 && row.iter().map(str::trim).eq(&self.layout.header);
-            let is_end_mark = row.len() == 1 && &row[0] == "\u{1a}";
+            let repeats_header =
+                row.len() > 1 && row.iter().map(|cell| cell.trim()).eq(&self.layout.header);
+            let is_end_mark = row == ["\u{1a}"];
             if count <= self.layout.preamble + 1
-                || filled(&row) == 0
+                || row.iter().all(|cell| cell.trim().is_empty())
                 || repeats_header
                 || is_end_mark
             {
@@ -161,7 +147,8 @@ impl Reader for Csv {
                 about.note("some rows have fewer cells than the header; their last cells are read as empty");
             }
             sink(
-                self.record(&row, place).map_err(|error| error.at(place))?,
+                self.record(&row, place, budget)
+                    .map_err(|error| error.at(place))?,
                 about,
             )?;
         }

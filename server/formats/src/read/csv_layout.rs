@@ -2,6 +2,7 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
+use super::MOST_FIELDS;
 use crate::geometry::wkt;
 use crate::names::snake_case;
 use crate::spelling::{read_date, read_number};
@@ -28,7 +29,7 @@ pub(super) struct Layout {
     pub axes: Option<[usize; 2]>,
 }
 
-pub(super) fn builder(separator: u8) -> ReaderBuilder {
+fn builder(separator: u8) -> ReaderBuilder {
     let mut builder = ReaderBuilder::new();
     builder
         .delimiter(separator)
@@ -37,7 +38,7 @@ pub(super) fn builder(separator: u8) -> ReaderBuilder {
     builder
 }
 
-pub(super) fn filled(row: &StringRecord) -> usize {
+fn filled(row: &StringRecord) -> usize {
     row.iter().filter(|cell| !cell.trim().is_empty()).count()
 }
 
@@ -106,7 +107,9 @@ impl Layout {
             .max_by_key(Sample::merit)
             .unwrap_or_else(|| Sample::new(start, b','));
         let preamble = sample.header().max(stated.is_some().into());
-        let header: Vec<_> = sample.rows.get(preamble).into_iter().flatten().collect();
+        let header = sample.rows.get(preamble).into_iter().flatten();
+        // With the geometry's column and one more, there are enough for the file to be refused.
+        let header: Vec<_> = header.take(MOST_FIELDS + 2).collect();
         let names: Vec<_> = header.iter().map(|name| snake_case(name)).collect();
         let find = |wanted: &[&str]| {
             names

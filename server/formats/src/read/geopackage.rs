@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
+use rusqlite::limits::Limit;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Row};
 
-use super::{About, Crs, MEASURES_LEFT_OUT, Options, Place, Reader, Record, Role, Sink};
+use super::{About, Budget, Crs, MEASURES_LEFT_OUT, Options, Place, Reader, Record, Role, Sink};
 use super::{SourceField, choose_layer};
 use crate::geometry::wkb;
 use crate::write::quoted;
@@ -36,12 +37,16 @@ struct Package {
 
 impl From<rusqlite::Error> for Error {
     fn from(cause: rusqlite::Error) -> Self {
+        if cause.sqlite_error_code() == Some(rusqlite::ErrorCode::TooBig) {
+            let message = "the GeoPackage has too large a value; see --import-max-record-mb";
+            return Self::TooLarge(message.into());
+        }
         Self::invalid(format!("the GeoPackage cannot be read: {cause}"))
     }
 }
 
 /// Opened as immutable, so that SQLite neither looks for a journal beside the file nor makes one.
-fn connect(path: &Path) -> Result<Connection> {
+fn connect(path: &Path, budget: &Budget) -> Result<Connection> {
     let path = std::path::absolute(path)?.to_string_lossy().into_owned();
     let path = path
         .replace('%', "%25")
@@ -49,6 +54,8 @@ fn connect(path: &Path) -> Result<Connection> {
         .replace('#', "%23");
     let flags = OpenFlags::SQLITE_OPEN_READ_ONLY | OpenFlags::SQLITE_OPEN_URI;
     let connection = Connection::open_with_flags(format!("file:{path}?immutable=1"), flags)?;
+    let longest = i32::try_from(budget.limits().bytes).unwrap_or(i32::MAX);
+    connection.set_limit(Limit::SQLITE_LIMIT_LENGTH, longest)?;
     connection.execute_batch("PRAGMA trusted_schema = OFF; PRAGMA cell_size_check = ON")?;
     if connection.query_row(COMPUTED_SYSTEM_TABLES, [], |row| row.get::<_, i64>(0))? > 0 {
         return Err(Error::invalid(
@@ -85,7 +92,7 @@ fn describe_geometry(
 
 pub(super) fn open(path: &Path, options: &Options, about: &mut About) -> Result<Box<dyn Reader>> {
     about.format = "GeoPackage";
-    let connection = connect(path)?;
+    let connection = connect(path, &options.budget)?;
     let layers: rusqlite::Result<Vec<String>> = connection
         .prepare(LAYERS)?
         .query_map([], |row| row.get(0))?
@@ -117,6 +124,7 @@ pub(super) fn open(path: &Path, options: &Options, about: &mut About) -> Result<
         let role = if is_key { Role::FeatureId } else { Role::Data };
         fields.push(Some(about.column(&name, SourceField { declared, role })?));
     }
+    check_sizes(&connection, table, &selected, &options.budget)?;
     let query = format!("SELECT {} FROM {}", selected.join(", "), quoted(table));
     Ok(Box::new(Package {
         connection,
@@ -125,7 +133,30 @@ pub(super) fn open(path: &Path, options: &Options, about: &mut About) -> Result<
     }))
 }
 
-fn geometry(blob: &[u8]) -> Result<Option<Geometry>> {
+/// SQLite loads all of a row's values at once, but can tell their lengths without doing so.
+fn check_sizes(
+    connection: &Connection,
+    table: &str,
+    columns: &[String],
+    budget: &Budget,
+) -> Result<()> {
+    let length = |column| format!("coalesce(octet_length({column}), 0)");
+    let lengths: Vec<_> = columns.iter().map(length).collect();
+    let query = format!("SELECT {} FROM {}", lengths.join(", "), quoted(table));
+    let mut statement = connection.prepare(&query)?;
+    let (mut rows, mut place) = (statement.query([])?, Place("row", 0));
+    while let Some(row) = rows.next()? {
+        place.1 += 1;
+        let mut bytes = 0;
+        for column in 0..columns.len() {
+            bytes += row.get::<_, u32>(column)? as usize;
+        }
+        budget.allow_bytes(bytes).map_err(|error| error.at(place))?;
+    }
+    Ok(())
+}
+
+fn geometry(blob: &[u8], budget: &Budget) -> Result<Option<Geometry>> {
     let body = match blob {
         [b'G', b'P', _, flags, ..] => {
             let envelope = [0, 32, 48, 48, 64].get(usize::from(flags >> 1 & 7));
@@ -134,17 +165,23 @@ fn geometry(blob: &[u8]) -> Result<Option<Geometry>> {
         _ => None,
     };
     let body = body.ok_or_else(|| Error::invalid("the geometry is not in GeoPackage's form"))?;
-    Ok(wkb::read(body)?.0)
+    Ok(wkb::read_within(body, &|count| budget.allow_vertices(count))?.0)
 }
 
 impl Package {
-    fn record(&self, row: &Row<'_>, place: Place, about: &About) -> Result<Record> {
+    fn record(
+        &self,
+        row: &Row<'_>,
+        place: Place,
+        about: &About,
+        budget: &Budget,
+    ) -> Result<Record> {
         let mut record = Record::new(place);
         for (column, field) in self.fields.iter().enumerate() {
             let stored = row.get_ref(column)?;
             let Some(field) = *field else {
                 if stored != ValueRef::Null {
-                    record.geometry = geometry(stored.as_blob().unwrap_or_default())?;
+                    record.geometry = geometry(stored.as_blob().unwrap_or_default(), budget)?;
                 }
                 continue;
             };
@@ -164,6 +201,7 @@ impl Package {
                     }
                     // The input form of `bytea`.
                     ValueRef::Blob(bytes) => {
+                        budget.allow_bytes(2 * bytes.len())?;
                         Value::Text(format!("\\x{}", faster_hex::hex_string(bytes)).into())
                     }
                 },
@@ -174,13 +212,13 @@ impl Package {
 }
 
 impl Reader for Package {
-    fn read(&mut self, about: &mut About, sink: &mut Sink<'_>) -> Result<()> {
+    fn read(&mut self, about: &mut About, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
         let mut statement = self.connection.prepare(&self.query)?;
         let (mut rows, mut place) = (statement.query([])?, Place("row", 0));
         while let Some(row) = rows.next()? {
             place.1 += 1;
             sink(
-                self.record(row, place, about)
+                self.record(row, place, about, budget)
                     .map_err(|error| error.at(place))?,
                 about,
             )?;

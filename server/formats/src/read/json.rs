@@ -1,16 +1,22 @@
 //! GeoJSON, GeoJSON lines and Esri JSON.
 
 use std::borrow::Cow;
+use std::fmt;
 
 use indexmap::IndexMap;
 use jiff::Timestamp;
 use jiff::tz::Offset;
-use serde::Deserialize;
+use serde::de::{self, MapAccess, Visitor};
+use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
 use super::json_stream::{Piece, Splitter};
 use super::text::Text;
-use super::{About, Crs, MEASURES_LEFT_OUT, Place, Reader, Record, Role, Sink, SourceField};
+use super::{
+    About, Budget, Crs, MEASURES_LEFT_OUT, MOST_FIELDS, Place, Reader, Record, Role, Sink,
+    SourceField,
+};
+use crate::error::excerpt;
 use crate::geometry::esri::{self, SpatialReference};
 use crate::geometry::{Shape, geojson};
 use crate::{Error, Kind, Result, Value};
@@ -26,7 +32,7 @@ struct Collection {
     fields: Option<Vec<EsriField>>,
     has_m: Option<bool>,
     has_z: Option<bool>,
-    transform: Option<serde::de::IgnoredAny>,
+    transform: Option<de::IgnoredAny>,
     exceeded_transfer_limit: Option<bool>,
 }
 
@@ -50,13 +56,40 @@ struct EsriField {
 #[derive(Deserialize, PartialEq, Eq, Hash)]
 struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
 
+/// It keeps one more than a file may have, which is enough for the feature to be refused.
+#[derive(Default)]
+struct Properties<'a>(IndexMap<Name<'a>, &'a RawValue>);
+
+impl<'de: 'a, 'a> Deserialize<'de> for Properties<'a> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Self::default())
+    }
+}
+
+impl<'de: 'a, 'a> Visitor<'de> for Properties<'a> {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a map")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut members: A) -> Result<Self, A::Error> {
+        while let Some((name, value)) = members.next_entry()? {
+            if self.0.len() <= MOST_FIELDS {
+                self.0.insert(name, value);
+            }
+        }
+        Ok(self)
+    }
+}
+
 #[derive(Deserialize)]
 #[serde(bound(deserialize = "'de: 'a"), expecting = "a feature")]
 struct Feature<'a> {
     r#type: Option<Name<'a>>,
     id: Option<&'a RawValue>,
-    properties: Option<IndexMap<Name<'a>, &'a RawValue>>,
-    attributes: Option<IndexMap<Name<'a>, &'a RawValue>>,
+    properties: Option<Properties<'a>>,
+    attributes: Option<Properties<'a>>,
     geometry: Option<&'a RawValue>,
     crs: Option<NamedCrs>,
 }
@@ -74,15 +107,16 @@ fn parse<'a, T: Deserialize<'a>>(json: &'a [u8]) -> Result<T> {
         let cause = cause
             .rsplit_once(" at line ")
             .map_or(cause.as_str(), |(cause, _)| cause);
-        Error::invalid(format!("the JSON is broken: {cause}"))
+        // It may quote a whole value.
+        Error::invalid(format!("the JSON is broken: {cause:.300}"))
     })
 }
 
 /// Skims the whole text, because what a collection says of its features may follow them.
-pub(super) fn open(text: Text, about: &mut About) -> Result<Box<dyn Reader>> {
+pub(super) fn open(text: Text, budget: &Budget, about: &mut About) -> Result<Box<dyn Reader>> {
     about.format = "GeoJSON";
     let mut measured = false;
-    Splitter::new(text.reader()?).split(&mut |piece| {
+    Splitter::new(text.reader()?, budget.clone()).split(&mut |piece| {
         if let Piece::Collection(members) = piece {
             let collection: Collection = parse(members)?;
             measured = collection.has_m == Some(true) && collection.has_z != Some(true);
@@ -147,7 +181,7 @@ fn value(json: &RawValue, declared: Option<Kind>) -> Result<Value<'static>> {
                 .parse()
                 .ok()
                 .and_then(|count| Timestamp::from_millisecond(count).ok());
-            let fault = || Error::invalid(format!("{text} is not a date in milliseconds"));
+            let fault = || Error::invalid(format!("{text:.60} is not a date in milliseconds"));
             Value::Instant(Offset::UTC.to_datetime(instant.ok_or_else(fault)?))
         }
         _ => Value::Decimal(text.to_owned().into()),
@@ -155,18 +189,30 @@ fn value(json: &RawValue, declared: Option<Kind>) -> Result<Value<'static>> {
 }
 
 impl Json {
-    fn record(&self, json: &[u8], place: Place, about: &mut About) -> Result<Record> {
+    fn record(
+        &self,
+        json: &[u8],
+        place: Place,
+        about: &mut About,
+        budget: &Budget,
+    ) -> Result<Record> {
         let feature: Feature<'_> = parse(json)?;
         let mut record = Record::new(place);
         let kind = feature.r#type.as_ref().map(|name| name.0.as_ref());
         let is_esri = kind.is_none() && feature.properties.is_none();
+        if let Some(geometry) = feature.geometry {
+            budget.allow_vertices(geojson::count_vertices(geometry.get()))?;
+        }
         match (kind, feature.geometry) {
             (Some(kind), _) if Shape::named(kind).is_some() => {
-                record.geometry = geojson::read(&String::from_utf8_lossy(json))?;
+                let json = String::from_utf8_lossy(json);
+                budget.allow_vertices(geojson::count_vertices(&json))?;
+                record.geometry = geojson::read(&json)?;
             }
             (Some(kind), _) if !kind.eq_ignore_ascii_case("Feature") => {
                 return Err(Error::invalid(format!(
-                    "expected a Feature, found the type {kind:?}"
+                    "expected a Feature, found the type {}",
+                    excerpt(kind)
                 )));
             }
             (None, None) if is_esri && feature.attributes.is_none() => {
@@ -186,7 +232,7 @@ impl Json {
         {
             record.srid = Some(srid);
         }
-        let properties = feature
+        let Properties(properties) = feature
             .properties
             .or(feature.attributes)
             .unwrap_or_default();
@@ -219,15 +265,15 @@ impl Json {
 }
 
 impl Reader for Json {
-    fn read(&mut self, about: &mut About, sink: &mut Sink<'_>) -> Result<()> {
+    fn read(&mut self, about: &mut About, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
         let mut place = Place("feature", 0);
-        Splitter::new(self.text.reader()?).split(&mut |piece| {
+        Splitter::new(self.text.reader()?, budget.clone()).split(&mut |piece| {
             let Piece::Feature(json) = piece else {
                 return Ok(());
             };
             place.1 += 1;
             sink(
-                self.record(json, place, about)
+                self.record(json, place, about, budget)
                     .map_err(|error| error.at(place))?,
                 about,
             )

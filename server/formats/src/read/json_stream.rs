@@ -4,7 +4,7 @@
 
 use std::io::BufRead;
 
-use super::{LARGEST_RECORD, too_large_a_record};
+use super::Budget;
 use crate::{Error, Result};
 
 pub(super) enum Piece<'a> {
@@ -16,13 +16,18 @@ pub(super) enum Piece<'a> {
 pub(super) struct Splitter<R> {
     input: R,
     line: u64,
+    budget: Budget,
 }
 
 type Sink<'a> = dyn FnMut(Piece<'_>) -> Result<()> + 'a;
 
 impl<R: BufRead> Splitter<R> {
-    pub fn new(input: R) -> Self {
-        Self { input, line: 1 }
+    pub fn new(input: R, budget: Budget) -> Self {
+        Self {
+            input,
+            line: 1,
+            budget,
+        }
     }
 
     pub fn split(&mut self, sink: &mut Sink<'_>) -> Result<()> {
@@ -137,9 +142,8 @@ impl<R: BufRead> Splitter<R> {
             let taken = end.unwrap_or(buffer.len());
             out.extend(&buffer[..taken]);
             self.input.consume(taken);
-            if out.len() > LARGEST_RECORD {
-                return Err(Error::TooLarge(too_large_a_record()).at(format!("line {}", self.line)));
-            }
+            let allowed = self.budget.allow_bytes(out.len());
+            allowed.map_err(|error| error.at(format!("line {}", self.line)))?;
             if end.is_some() {
                 return Ok(());
             }

@@ -7,8 +7,9 @@ use quick_xml::XmlVersion;
 use quick_xml::escape::resolve_predefined_entity;
 use quick_xml::events::{BytesStart, Event};
 
-use super::text::{Budgeted, Text};
-use super::{About, Crs, FORMATS, Place, Reader, Record, Sink, SourceField};
+use super::budget::Metered;
+use super::text::Text;
+use super::{About, Budget, Crs, FORMATS, Place, Reader, Record, Sink, SourceField, check_name};
 use crate::error::excerpt;
 use crate::geometry::{Path, Position};
 use crate::{Error, Geometry, Kind, Result, Value};
@@ -51,7 +52,7 @@ fn attribute(element: &BytesStart<'_>, name: &str) -> Result<String> {
 }
 
 fn position<'a>(numbers: impl Iterator<Item = &'a str>, text: &str) -> Result<Position> {
-    let numbers: Result<Vec<f64>, _> = numbers.map(str::parse).collect();
+    let numbers: Result<Vec<f64>, _> = numbers.take(4).map(str::parse).collect();
     match numbers.as_deref() {
         Ok(&[x, y]) => Ok(Position::flat(x, y)),
         Ok(&[x, y, z]) => Ok(Position { x, y, z: Some(z) }),
@@ -63,10 +64,13 @@ fn position<'a>(numbers: impl Iterator<Item = &'a str>, text: &str) -> Result<Po
 }
 
 /// White space separates positions, but people put it after commas too.
-fn positions(text: &str) -> Result<Path> {
-    let text = text.split(',').map(str::trim).collect::<Vec<_>>().join(",");
-    let read = |tuple: &str| position(tuple.split_terminator(','), tuple);
-    text.split_whitespace().map(read).collect()
+fn without_space_at_commas(text: &str) -> String {
+    let mut tight = String::with_capacity(text.len());
+    for piece in text.split(',') {
+        tight.extend([piece.trim(), ","]);
+    }
+    tight.pop();
+    tight
 }
 
 /// What has been read of the document, and of the placemark that is open.
@@ -81,17 +85,23 @@ struct State {
     rings: Vec<Path>,
     parts: Vec<Geometry>,
     multiple: bool,
+    /// With its rings and parts.
+    vertices: usize,
 }
 
 impl State {
     fn start(&mut self, element: &BytesStart<'_>, about: &mut About) -> Result<()> {
+        check_name(element.name().as_ref())?;
         let name = element.local_name().as_ref().to_owned();
         match name.as_str() {
             _ if self.open.len() > DEEPEST => return Err(broken("it is nested too deeply")),
             "Placemark" => {
                 self.count += 1;
                 self.record = Some(Record::new(Place("placemark", self.count)));
+                self.path.clear();
+                self.rings.clear();
                 self.parts.clear();
+                self.vertices = 0;
             }
             "Data" | "SimpleData" => self.data_name = attribute(element, "name")?,
             "SimpleField" if attribute(element, "type")?.ends_with("string") => {
@@ -144,10 +154,29 @@ impl State {
         Ok(())
     }
 
+    fn add_vertices(&mut self, count: usize, budget: &Budget) -> Result<()> {
+        self.vertices += count;
+        budget.allow_vertices(self.vertices)
+    }
+
+    fn read_coordinates(&mut self, budget: &Budget) -> Result<()> {
+        let text = without_space_at_commas(&self.text);
+        self.add_vertices(text.split_whitespace().count(), budget)?;
+        let read = |tuple: &str| position(tuple.split_terminator(','), tuple);
+        self.path = text.split_whitespace().map(read).collect::<Result<_>>()?;
+        Ok(())
+    }
+
     /// Gives the record, if this was the end of a placemark.
-    fn end(&mut self, about: &mut About) -> Result<Option<Record>> {
+    fn end(&mut self, about: &mut About, budget: &Budget) -> Result<Option<Record>> {
         let name = self.open.pop().unwrap_or_default();
         let parent = self.open.last().cloned().unwrap_or_default();
+        if matches!(
+            name.as_str(),
+            "coord" | "LinearRing" | "LineString" | "Track" | "Polygon"
+        ) {
+            self.add_vertices(1, budget)?;
+        }
         match (name.as_str(), parent.as_str()) {
             _ if self.record.is_none() => {}
             ("name" | "description", "Placemark") => self.set(&name, Some(Kind::Text), about)?,
@@ -156,12 +185,16 @@ impl State {
             }
             ("when", "TimeStamp") => self.set("timestamp", None, about)?,
             ("begin" | "end", "TimeSpan") => self.set(&name, None, about)?,
-            ("coordinates", _) => self.path = positions(&self.text)?,
+            ("coordinates", _) => self.read_coordinates(budget)?,
             ("coord", "Track") => self
                 .path
                 .push(position(self.text.split_whitespace(), &self.text)?),
             ("Point", _) => self.parts.extend(self.path.drain(..).map(Geometry::Point)),
-            ("LinearRing", "outerBoundaryIs") => self.rings.insert(0, mem::take(&mut self.path)),
+            ("LinearRing", "outerBoundaryIs") => {
+                let last = self.rings.len();
+                self.rings.push(mem::take(&mut self.path));
+                self.rings.swap(0, last);
+            }
             ("LinearRing", "innerBoundaryIs") => self.rings.push(mem::take(&mut self.path)),
             ("LineString" | "LinearRing" | "Track", _) => {
                 self.parts.push(Geometry::Line(mem::take(&mut self.path)));
@@ -185,10 +218,15 @@ impl State {
         Ok(None)
     }
 
-    fn step(&mut self, event: Event<'_>, about: &mut About) -> Result<Option<Record>> {
+    fn step(
+        &mut self,
+        event: Event<'_>,
+        about: &mut About,
+        budget: &Budget,
+    ) -> Result<Option<Record>> {
         match event {
             Event::Start(element) => self.start(&element, about)?,
-            Event::End(_) => return self.end(about),
+            Event::End(_) => return self.end(about, budget),
             Event::Text(text) => self.text += &text.xml10_content(),
             Event::CData(text) => self.text += &text.xml10_content(),
             // Entities that a document defines are not expanded, so it cannot grow or read files.
@@ -200,19 +238,31 @@ impl State {
             Event::Eof if !self.open.is_empty() => return Err(broken("it may be cut short")),
             _ => {}
         }
+        // A description's text may run on over many placemarks.
+        budget.allow_bytes(self.text.len())?;
         Ok(None)
     }
 
-    fn read(&mut self, text: &Text, about: &mut About, sink: &mut Sink<'_>) -> Result<()> {
-        let input = BufReader::new(Budgeted::new(text.reader()?));
+    fn read(
+        &mut self,
+        text: &Text,
+        about: &mut About,
+        budget: &Budget,
+        sink: &mut Sink<'_>,
+    ) -> Result<()> {
+        let input = BufReader::new(Metered::new(text.reader()?, |bytes| {
+            budget.allow_bytes(bytes)
+        }));
         let mut reader = quick_xml::Reader::from_reader(input);
         reader.config_mut().expand_empty_elements = true;
         let mut buffer = Vec::new();
         loop {
             buffer.clear();
-            let event = reader.read_event_into(&mut buffer).map_err(broken);
+            let event = reader.read_event_into(&mut buffer);
+            let refusal = reader.get_mut().get_mut().refusal.take();
+            let event = event.map_err(|cause| refusal.unwrap_or_else(|| broken(cause)));
             let ended = matches!(event, Ok(Event::Eof));
-            let record = event.and_then(|event| self.step(event, about));
+            let record = event.and_then(|event| self.step(event, about, budget));
             let place = Place(
                 if self.record.is_some() {
                     "placemark"
@@ -233,10 +283,10 @@ impl State {
 }
 
 impl Reader for Kml {
-    fn read(&mut self, about: &mut About, sink: &mut Sink<'_>) -> Result<()> {
+    fn read(&mut self, about: &mut About, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
         let mut state = State::default();
         self.0
             .iter()
-            .try_for_each(|text| state.read(text, about, sink))
+            .try_for_each(|text| state.read(text, about, budget, sink))
     }
 }

@@ -3,10 +3,12 @@
 //! A file is read twice: once for a [`Survey`] of what it holds, and once for its records.
 
 mod archive;
+mod budget;
 mod conventions;
 mod crs;
 mod csv;
 mod csv_layout;
+mod csv_rows;
 mod dbf;
 mod geopackage;
 mod json;
@@ -21,21 +23,22 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+pub use budget::{Budget, RecordLimits};
 pub use conventions::Conventions;
 pub use crs::Crs;
 use indexmap::{IndexMap, IndexSet};
 pub use survey::{Profile, Survey};
 
 use crate::error::excerpt;
-use crate::{Error, Geometry, Kind, Result, Value};
+use crate::{Error, Geometry, Kind, Result, ScratchFolder, Value};
 
 /// The most columns that a PostgreSQL table can have.
 const MOST_FIELDS: usize = 1600;
 
-/// The most bytes in one record, which has to be held in memory.
-const LARGEST_RECORD: usize = 128 << 20;
+/// Of a field or an XML element. Names are kept from one record to the next, so the limit on a record does not bound them.
+const LONGEST_NAME: usize = 1 << 14;
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Options {
     /// Which part of a GeoPackage or a zip to read, where it has several.
     pub layer: Option<String>,
@@ -43,6 +46,7 @@ pub struct Options {
     pub encoding: Option<String>,
     /// The most bytes that are taken out of a zip.
     pub unzipped_limit: u64,
+    pub budget: Budget,
 }
 
 /// Where a record is, in the words that fit its format, such as `line 7`.
@@ -115,12 +119,16 @@ impl About {
             None if self.fields.len() == MOST_FIELDS => Err(Error::invalid(format!(
                 "the file has more than {MOST_FIELDS} fields"
             ))),
-            None => Ok(self.fields.insert_full(name.to_owned(), field).0),
+            None => {
+                check_name(name)?;
+                Ok(self.fields.insert_full(name.to_owned(), field).0)
+            }
         }
     }
 
     /// Adds a column of a table, with a number after its name if that is taken.
     fn column(&mut self, name: &str, field: SourceField) -> Result<usize> {
+        check_name(name)?;
         let (mut free, mut number) = (name.to_owned(), 1);
         while self.fields.contains_key(&free) {
             number += 1;
@@ -136,18 +144,29 @@ impl About {
     }
 }
 
+fn check_name(name: &str) -> Result<()> {
+    if name.len() > LONGEST_NAME {
+        return Err(Error::invalid(format!(
+            "the name {} is longer than {LONGEST_NAME} bytes",
+            excerpt(name)
+        )));
+    }
+    Ok(())
+}
+
 type Sink<'a> = dyn FnMut(Record, &About) -> Result<()> + 'a;
 
 trait Reader: Send {
     /// Reads from the start, each time.
-    fn read(&mut self, about: &mut About, sink: &mut Sink<'_>) -> Result<()>;
+    fn read(&mut self, about: &mut About, budget: &Budget, sink: &mut Sink<'_>) -> Result<()>;
 }
 
 pub struct Source {
     pub about: About,
+    pub budget: Budget,
     reader: Box<dyn Reader>,
     /// Holds what was taken out of a zip.
-    _folder: Option<tempfile::TempDir>,
+    _folder: Option<ScratchFolder>,
 }
 
 impl Source {
@@ -156,7 +175,7 @@ impl Source {
         let start = start_of(path)?;
         let (reader, folder) =
             if start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06") {
-                let folder = tempfile::tempdir()?;
+                let folder = ScratchFolder::new()?;
                 (
                     archive::open(path, folder.path(), options, &mut about)?,
                     Some(folder),
@@ -166,6 +185,7 @@ impl Source {
             };
         Ok(Self {
             about,
+            budget: options.budget.clone(),
             reader,
             _folder: folder,
         })
@@ -173,12 +193,13 @@ impl Source {
 
     /// Gives each record in turn, with a geometry that PostGIS can store.
     pub fn read(&mut self, mut sink: impl FnMut(Record, &About) -> Result<()>) -> Result<()> {
-        self.reader.read(&mut self.about, &mut |mut record, about| {
-            if let Some(geometry) = &mut record.geometry {
-                geometry.mend().map_err(|error| error.at(record.place))?;
-            }
-            sink(record, about)
-        })
+        self.reader
+            .read(&mut self.about, &self.budget, &mut |mut record, about| {
+                if let Some(geometry) = &mut record.geometry {
+                    geometry.mend().map_err(|error| error.at(record.place))?;
+                }
+                sink(record, about)
+            })
     }
 }
 
@@ -211,7 +232,7 @@ fn open_plain(path: &Path, options: &Options, about: &mut About) -> Result<Box<d
                     Err(Error::invalid(format!("the file is not {FORMATS}")))
                 }
                 (Some('{' | '\u{1e}'), _) | (Some('['), Some('{' | '[' | ']') | None) => {
-                    json::open(text, about)
+                    json::open(text, &options.budget, about)
                 }
                 (Some('<'), _) => kml::open(vec![text], about),
                 _ => csv::open(text, about),
@@ -245,10 +266,6 @@ fn choose_layer(names: &[&str], wanted: Option<&str>) -> Result<usize> {
             listed()
         ))
     })
-}
-
-fn too_large_a_record() -> String {
-    format!("one record is larger than {} MB", LARGEST_RECORD >> 20)
 }
 
 const MEASURES_LEFT_OUT: &str = "measures (M) are left out of the geometries";

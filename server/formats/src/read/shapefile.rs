@@ -4,9 +4,9 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
+use super::dbf;
 use super::text::encoding_named;
-use super::{About, Crs, LARGEST_RECORD, MEASURES_LEFT_OUT, Options, Place, Reader, Record, Sink};
-use super::{dbf, too_large_a_record};
+use super::{About, Budget, Crs, MEASURES_LEFT_OUT, Options, Place, Reader, Record, Sink};
 use crate::geometry::{Position, polygons_of_rings};
 use crate::{Error, Geometry, Result};
 
@@ -71,6 +71,8 @@ struct Shapes {
     /// An editor may leave dead records in the file, which only the index tells from live ones.
     index: Option<BufReader<File>>,
     offset: i64,
+    /// How many of the file's bytes no record has taken yet.
+    unread: u64,
 }
 
 impl Shapes {
@@ -83,7 +85,7 @@ impl Shapes {
             .is_empty())
     }
 
-    fn next(&mut self) -> Result<Vec<u8>> {
+    fn next(&mut self, budget: &Budget) -> Result<Vec<u8>> {
         if let Some(index) = &mut self.index {
             let [offset, _] = pair(index)?;
             self.file.seek_relative(offset - self.offset)?;
@@ -91,11 +93,13 @@ impl Shapes {
         }
         let [_, length] = pair(&mut self.file)?;
         self.offset += 8 + length;
-        let length = usize::try_from(length)
-            .ok()
-            .filter(|length| *length <= LARGEST_RECORD);
-        let mut content = vec![0; length.ok_or_else(|| Error::TooLarge(too_large_a_record()))?];
+        let size = usize::try_from(length).unwrap_or(usize::MAX);
+        budget.allow_bytes(size)?;
+        let mut content = vec![0; size];
         self.file.read_exact(&mut content)?;
+        // An index that named one large shape again and again would make a small file endless.
+        let repeated = || Error::invalid("the .shx gives the same shape to several rows");
+        self.unread = self.unread.checked_sub(size as u64).ok_or_else(repeated)?;
         Ok(content)
     }
 }
@@ -131,7 +135,7 @@ impl<'a> Content<'a> {
         Ok(all)
     }
 
-    fn geometry(&mut self, about: &mut About) -> Result<Option<Geometry>> {
+    fn geometry(&mut self, about: &mut About, budget: &Budget) -> Result<Option<Geometry>> {
         let code = self.count()?;
         let (family, z) = (code % 10, code / 10 == 1);
         match code {
@@ -153,6 +157,8 @@ impl<'a> Content<'a> {
         self.take::<32>(1)?;
         let parts = if family == 8 { 0 } else { self.count()? };
         let (count, starts) = (self.count()?, self.take(parts)?);
+        // A false count is left for the reading to find.
+        budget.allow_vertices(parts + count.min(self.0.len() / 16))?;
         let mut positions = self.positions(count, z, true)?;
         let mut paths = Vec::new();
         for start in starts
@@ -181,12 +187,13 @@ impl Shapefile {
         shapes: &mut Shapes,
         place: Place,
         about: &mut About,
+        budget: &Budget,
     ) -> Result<Option<Record>> {
-        let content = shapes.next()?;
+        let content = shapes.next(budget)?;
         let Some(values) = self.table.next(about)? else {
             return Ok(None);
         };
-        let geometry = Content(&content).geometry(about)?;
+        let geometry = Content(&content).geometry(about, budget)?;
         Ok(Some(Record {
             values,
             geometry,
@@ -196,17 +203,18 @@ impl Shapefile {
 }
 
 impl Reader for Shapefile {
-    fn read(&mut self, about: &mut About, sink: &mut Sink<'_>) -> Result<()> {
+    fn read(&mut self, about: &mut About, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
         let mut shapes = Shapes {
             file: after_header(&self.files.shapes)?,
             index: self.files.index.as_deref().map(after_header).transpose()?,
             offset: HEADER,
+            unread: self.files.shapes.metadata()?.len(),
         };
         self.table.rewind()?;
         for number in 1..=self.table.count {
             let place = Place("record", number.into());
             if let Some(record) = self
-                .record(&mut shapes, place, about)
+                .record(&mut shapes, place, about, budget)
                 .map_err(|error| error.at(place))?
             {
                 sink(record, about)?;

@@ -50,7 +50,7 @@ impl Evidence {
             [Some(_), None] => self.only[0] = true,
             [None, Some(_)] => self.only[1] = true,
             _ if readings.is_ambiguous() && self.ambiguous.is_none() => {
-                self.ambiguous = Some((place, text.to_owned()));
+                self.ambiguous = Some((place, text.chars().take(100).collect()));
             }
             _ => {}
         }
@@ -108,6 +108,15 @@ fn wider(first: Kind, second: Kind) -> Kind {
 }
 
 impl Profile {
+    /// About how many bytes they take: next to none for a sequence, and hundreds each if they lie far apart.
+    fn size_of_ids(&self) -> usize {
+        let bitmaps = self.ids.iter().flat_map(RoaringTreemap::bitmaps);
+        let sizes = bitmaps.map(|(_, bitmap)| {
+            192 + 64 * bitmap.statistics().n_containers as usize + 2 * bitmap.serialized_size()
+        });
+        sizes.sum()
+    }
+
     /// Where values have types, only a date in ISO 8601 is more than text.
     fn kind_of_text(&mut self, text: &str, place: Place, untyped: bool) -> Option<Kind> {
         if text.is_empty() || (untyped && is_missing(text)) {
@@ -168,8 +177,13 @@ impl Survey {
     /// `progress` is told how many records have been read.
     pub fn of(source: &mut Source, mut progress: impl FnMut(u64) -> Result<()>) -> Result<Self> {
         let mut survey = Self::default();
+        let (budget, mut next_weighing) = (source.budget.clone(), 0);
         source.read(|record, about| {
             survey.add(&record, about);
+            if survey.rows > next_weighing {
+                next_weighing = survey.rows + survey.rows / 8;
+                budget.allow_survey(survey.profiles.iter().map(Profile::size_of_ids).sum())?;
+            }
             progress(survey.rows)
         })?;
         survey

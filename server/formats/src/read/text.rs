@@ -155,31 +155,3 @@ impl Census {
         Ok(())
     }
 }
-
-/// Fails once more than its budget has been read, which the caller tops up for each record.
-pub(super) struct Budgeted<R> {
-    inner: R,
-    spent: usize,
-}
-
-impl<R> Budgeted<R> {
-    pub fn new(inner: R) -> Self {
-        Self { inner, spent: 0 }
-    }
-
-    pub fn next_record(&mut self) {
-        self.spent = 0;
-    }
-}
-
-impl<R: Read> Read for Budgeted<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.spent > super::LARGEST_RECORD {
-            return Err(io::Error::new(
-                io::ErrorKind::FileTooLarge,
-                super::too_large_a_record(),
-            ));
-        }
-        self.inner.read(buffer).inspect(|count| self.spent += count)
-    }
-}

@@ -2,6 +2,9 @@
 
 use super::Readings;
 
+/// Longer than any number that PostgreSQL can store.
+const LONGEST: usize = 200_000;
+
 /// In the order of [`Readings`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DecimalMark {
@@ -20,7 +23,8 @@ pub fn read_number(text: &str) -> Readings<String> {
         Some(rest) => ("-", bare(rest)),
         None => ("", text.strip_prefix('+').unwrap_or(text)),
     };
-    if !text.starts_with(|first: char| first.is_ascii_digit() || first == '.' || first == ',') {
+    let starts_number = |first: char| first.is_ascii_digit() || first == '.' || first == ',';
+    if text.len() > LONGEST || !text.starts_with(starts_number) {
         return Readings::NONE;
     }
     let (mantissa, exponent) = text.split_at(text.find(['e', 'E']).unwrap_or(text.len()));
