@@ -1,10 +1,12 @@
 //! The settings for files, and how imports reach the metadata.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use clap::Args;
 use platmap_admin::Admin;
-use platmap_exchange::import::Importer;
+use platmap_exchange::FileLimits;
+use platmap_exchange::import::{Importer, RecordLimits};
 use platmap_model::Session;
 use serde_json::json;
 
@@ -26,13 +28,29 @@ pub struct FileSettings {
         value_name = "N",
         default_value_t = 32
     )]
-    pub max_files: u16,
+    max_files: u16,
+    /// How long an export or an import waits for its turn to be worked on
+    #[arg(
+        long,
+        env = "PLATMAP_FILE_QUEUE_TIMEOUT",
+        value_name = "SECONDS",
+        default_value_t = 120
+    )]
+    file_queue_timeout: u32,
+    /// The most of TMPDIR that all exports under way take together
+    #[arg(
+        long,
+        env = "PLATMAP_EXPORT_DISK_MB",
+        value_name = "MB",
+        default_value_t = 16384
+    )]
+    export_disk_mb: u32,
     #[command(flatten)]
-    unzipping: UnzipSettings,
+    reading: ReadSettings,
 }
 
 #[derive(Args)]
-pub struct UnzipSettings {
+pub struct ReadSettings {
     /// The most that an import takes out of a zip or a KMZ
     #[arg(
         long,
@@ -41,24 +59,52 @@ pub struct UnzipSettings {
         default_value_t = 4096
     )]
     import_max_unzipped_mb: u32,
+    /// The largest row or feature of an imported file
+    #[arg(
+        long,
+        env = "PLATMAP_IMPORT_MAX_RECORD_MB",
+        value_name = "MB",
+        default_value_t = 64
+    )]
+    import_max_record_mb: u32,
+    /// The most vertices, rings and parts in an imported geometry
+    #[arg(
+        long,
+        env = "PLATMAP_IMPORT_MAX_VERTICES",
+        value_name = "N",
+        default_value_t = 2_000_000
+    )]
+    import_max_vertices: u32,
 }
 
 impl FileSettings {
+    pub fn limits(&self) -> FileLimits {
+        FileLimits {
+            files: self.max_files.into(),
+            wait: Duration::from_secs(self.file_queue_timeout.into()),
+            export_disk: (self.export_disk_mb as usize) << 20,
+        }
+    }
+
     pub fn importer(&self, admin: &Admin) -> Importer {
         Importer {
             upload_limit: u64::from(self.import_max_mb) << 20,
-            ..self.unzipping.importer(admin)
+            ..self.reading.importer(admin)
         }
     }
 }
 
-impl UnzipSettings {
+impl ReadSettings {
     /// For files that are on this machine already, and so may have any size.
     pub fn importer(&self, admin: &Admin) -> Importer {
         let admin = admin.clone();
         Importer {
             upload_limit: u64::MAX,
             unzipped_limit: u64::from(self.import_max_unzipped_mb) << 20,
+            record_limits: RecordLimits {
+                bytes: (self.import_max_record_mb as usize) << 20,
+                vertices: self.import_max_vertices as usize,
+            },
             track: Arc::new(move |source, table| {
                 let admin = admin.clone();
                 let request =

@@ -103,7 +103,7 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<Doors> {
         settings.maps.public_url(),
         settings.files.importer(admin),
         keys.checker(),
-        settings.files.max_files.into(),
+        settings.files.limits(),
     );
 
     let optional = |api, routes| {

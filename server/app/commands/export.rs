@@ -1,7 +1,7 @@
 //! `platmap export`: a table as a file.
 
+use std::fs::File;
 use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
@@ -9,8 +9,8 @@ use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
 use platmap_exchange::export::{Format, export};
 use platmap_exchange::{Caller, Parameters};
+use platmap_formats::ScratchFolder;
 use reqwest::Method;
-use tempfile::NamedTempFile;
 
 use super::role::RoleFlags;
 use crate::database_settings::in_full;
@@ -62,37 +62,32 @@ impl Export {
             .unwrap_or_else(|| format!("{}.{}", self.table, format.extension()).into());
         let is_stream =
             path == Path::new("-") || path.metadata().is_ok_and(|found| !found.is_file());
-        let mut draft = match path.parent().filter(|_| !is_stream) {
-            Some(folder) => {
-                let usual = std::fs::Permissions::from_mode(0o666);
-                tempfile::Builder::new()
-                    .permissions(usual)
-                    .tempfile_in(Path::new(".").join(folder))
-            }
-            None => NamedTempFile::new(),
-        }
-        .with_context(|| format!("cannot write {}", path.display()))?;
+        let unwritable = || format!("cannot write {}", path.display());
+        let folder = match path.parent().filter(|_| !is_stream) {
+            Some(parent) => ScratchFolder::within(&Path::new(".").join(parent)),
+            None => ScratchFolder::new(),
+        };
+        let folder = folder.with_context(unwritable)?;
+        let draft = folder.path().join("draft");
         let summary = tokio::select! {
-            written = self.write(format, &mut draft) => written?,
+            written = self.write(format, &draft) => written?,
             _ = tokio::signal::ctrl_c() => bail!("interrupted; nothing was written"),
         };
         if path == Path::new("-") {
-            std::io::copy(&mut draft.reopen()?, &mut std::io::stdout().lock())?;
+            std::io::copy(&mut File::open(&draft)?, &mut std::io::stdout().lock())?;
         } else if is_stream {
-            let mut stream = std::fs::File::create(&path)
-                .with_context(|| format!("cannot write {}", path.display()))?;
-            std::io::copy(&mut draft.reopen()?, &mut stream)?;
+            let mut stream = File::create(&path).with_context(unwritable)?;
+            std::io::copy(&mut File::open(&draft)?, &mut stream)?;
         } else {
-            draft
-                .persist(&path)
-                .with_context(|| format!("cannot write {}", path.display()))?;
+            std::fs::rename(&draft, &path).with_context(unwritable)?;
             eprintln!("Wrote {summary} to {}.", path.display());
         }
         Ok(())
     }
 
     /// Says how much it wrote.
-    async fn write(&self, format: Format, draft: &mut NamedTempFile) -> anyhow::Result<String> {
+    async fn write(&self, format: Format, draft: &Path) -> anyhow::Result<String> {
+        let mut file = File::create_new(draft)?;
         let mut parameters = Parameters::default();
         parameters.set("where", self.filter.as_ref());
         parameters.set("bbox", self.bbox.as_ref());
@@ -112,19 +107,22 @@ impl Export {
                     &self.table,
                     parameters,
                     format,
-                    draft.path(),
-                    |rows| bar.set_position(rows),
+                    draft,
+                    |progress| {
+                        bar.set_position(progress.rows);
+                        Ok(())
+                    },
                 );
                 Ok(format!("{} rows", rows.await.map_err(in_full)?))
             }
             Api::Remote(remote) => {
-                let file = format!("{}.{}", self.table, format.extension());
+                let name = format!("{}.{}", self.table, format.extension());
                 let request =
-                    remote.request_as(&session, Method::GET, &["export", &file], &parameters);
+                    remote.request_as(&session, Method::GET, &["export", &name], &parameters);
                 let mut response = remote.fetch(request).await?;
                 let bar = ProgressBar::new(response.content_length().unwrap_or(0));
                 while let Some(chunk) = response.chunk().await.context("the download broke off")? {
-                    draft.write_all(&chunk)?;
+                    file.write_all(&chunk)?;
                     bar.inc(chunk.len() as u64);
                 }
                 Ok(indicatif::HumanBytes(bar.position()).to_string())

@@ -14,7 +14,7 @@ use tokio::io::AsyncReadExt;
 
 use super::role::{RoleFlags, pair};
 use crate::database_settings::in_full;
-use crate::file_settings::UnzipSettings;
+use crate::file_settings::ReadSettings;
 use crate::project::{Api, ProjectFlags};
 use crate::table;
 
@@ -65,7 +65,7 @@ pub struct Import {
     #[arg(long, value_name = "ZONE")]
     time_zone: Option<String>,
     #[command(flatten)]
-    unzipping: UnzipSettings,
+    reading: ReadSettings,
     #[command(flatten)]
     role: RoleFlags,
     #[command(flatten)]
@@ -130,7 +130,7 @@ impl Import {
                     snapshot: admin.snapshot().await.map_err(in_full)?,
                     session,
                 };
-                let importer = self.unzipping.importer(admin);
+                let importer = self.reading.importer(admin);
                 let import = importer
                     .prepare(&caller, table, self.parameters())
                     .map_err(in_full)?;
@@ -138,7 +138,8 @@ impl Import {
                     Progress::Surveyed(rows) => advance(&bar, "Reading", rows, None),
                     Progress::Inserted { rows, of } => advance(&bar, "Inserting", rows, Some(of)),
                 };
-                Box::pin(import.run(&self.file, show))
+                // A command shares its memory with nobody, so only the limits on a record hold.
+                Box::pin(import.run(&self.file, |_| Ok(()), show))
                     .await
                     .map_err(in_full)
             }

@@ -92,7 +92,16 @@ pub(crate) fn of_file(cause: platmap_formats::Error) -> Error {
     match cause {
         platmap_formats::Error::Invalid(message) => Error::unreadable(message),
         platmap_formats::Error::TooLarge(message) => Error::new(Code::TooLarge, message),
+        platmap_formats::Error::Busy(message) => Error::new(Code::Unavailable, message),
         platmap_formats::Error::Io(cause) => of_machine(cause),
+    }
+}
+
+/// A budget's refusal of memory, in the form that stops the reading of a file.
+pub(crate) fn for_reader(refusal: Error) -> platmap_formats::Error {
+    match refusal.code {
+        Code::Unavailable => platmap_formats::Error::Busy(refusal.message),
+        _ => platmap_formats::Error::TooLarge(refusal.message),
     }
 }
 

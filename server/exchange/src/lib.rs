@@ -2,6 +2,7 @@
 //!
 //! Each translates its request into queries on a `Dataset`, which is one table as one caller may see it.
 
+mod answer;
 mod arcgis;
 mod area;
 mod attribute;
@@ -14,6 +15,7 @@ mod odata;
 mod ogc;
 mod page;
 mod parameters;
+mod row_memory;
 mod spool;
 mod visit;
 
@@ -25,9 +27,12 @@ pub use dataset::Caller;
 pub use failure::{is_feed, refusal};
 use futures_util::future::BoxFuture;
 pub use parameters::Parameters;
+use platmap_capacity::FairSemaphore;
+use platmap_formats::ScratchFolder;
 use platmap_maps::PublicUrl;
 use platmap_model::Error;
 use platmap_query::Engine;
+pub use spool::FileLimits;
 
 use crate::spool::Spool;
 
@@ -40,8 +45,10 @@ pub struct Exchange {
     public_url: PublicUrl,
     importer: import::Importer,
     is_key: Arc<IsKey>,
-    exports: Arc<Spool>,
-    imports: Arc<Spool>,
+    exports: Spool,
+    imports: Spool,
+    /// In bytes.
+    export_disk: FairSemaphore,
 }
 
 impl Exchange {
@@ -50,15 +57,17 @@ impl Exchange {
         public_url: PublicUrl,
         importer: import::Importer,
         is_key: Arc<IsKey>,
-        most_files: usize,
+        limits: FileLimits,
     ) -> Self {
+        ScratchFolder::sweep();
         Self {
             engine,
             public_url,
             importer,
             is_key,
-            exports: Spool::new(most_files),
-            imports: Spool::new(most_files),
+            exports: Spool::new(limits),
+            imports: Spool::new(limits),
+            export_disk: FairSemaphore::new(limits.export_disk, 0),
         }
     }
 

@@ -1,6 +1,7 @@
 //! Pages, counts and extents of a dataset, which stay truthful where the role has a row limit.
 
-use futures_util::TryStreamExt;
+use futures_util::stream::BoxStream;
+use futures_util::{StreamExt, TryStreamExt};
 use platmap_formats::geometry::{Bounds, geojson};
 use platmap_formats::{Kind, Value};
 use platmap_model::filter::{Aggregate, Comparison, Operand, Operator};
@@ -36,11 +37,12 @@ impl Dataset<'_> {
         })
     }
 
-    /// Gives `each` the scan's rows: as many as its limit and the role's allow.
+    /// Gives `each` the scan's rows: as many as its limit and the role's allow, or until it gives `false` for one that
+    /// it has no room for.
     pub async fn page(
         &self,
         mut scan: Scan,
-        mut each: impl FnMut(&PgRow) -> Result<(), Error>,
+        mut each: impl FnMut(&PgRow) -> Result<bool, Error>,
     ) -> Result<Page, Error> {
         let (rows, size) = (scan.rows.clone(), scan.rows.limit.unwrap_or(u64::MAX));
         let key = match self.key.as_slice() {
@@ -54,12 +56,17 @@ impl Dataset<'_> {
         let mut found = Box::pin(self.database()?.scan(self.statement(scan)?));
         let (mut count, mut more, mut last) = (0, false, None);
         while let Some(row) = found.try_next().await? {
-            more = count == size;
-            if !more {
-                each(&row)?;
+            if count == size {
+                // It is the last row. Reading on to the end lets the connection be used again.
+                more = true;
+            } else if each(&row)? {
                 (count, last) = (count + 1, Some(row));
+            } else {
+                more = true;
+                break;
             }
         }
+        drop(found);
         // After an empty page, a link to the next one would lead to the same page for ever.
         if !more && count > 0 && self.permission.limit == Some(count) {
             more = self.finds_any(self.probe(&rows, count)?).await?;
@@ -110,13 +117,14 @@ impl Dataset<'_> {
                         rows,
                         columns: Vec::new(),
                     },
-                    |_| Ok(()),
+                    |_| Ok(true),
                 )
                 .await?;
             return Ok((!page.more).then_some(page.count));
         }
-        let counted = self
-            .groups(Groups::whole(rows, vec![Aggregate::COUNT]))
+        let counted: Vec<_> = self
+            .groups(Groups::whole(rows, vec![Aggregate::COUNT]))?
+            .try_collect()
             .await?;
         let count = counted
             .first()
@@ -137,11 +145,12 @@ impl Dataset<'_> {
         })
     }
 
-    pub async fn groups(&self, groups: Groups) -> Result<Vec<PgRow>, Error> {
+    pub fn groups(
+        &self,
+        groups: Groups,
+    ) -> Result<BoxStream<'static, Result<PgRow, Error>>, Error> {
         let statement = self.authorizer().groups(groups)?.print()?;
-        Box::pin(self.database()?.scan(statement))
-            .try_collect()
-            .await
+        Ok(self.database()?.scan(statement).boxed())
     }
 
     /// Where the features lie, in longitude and latitude: as `layers.yaml` says, or else as they do.

@@ -71,35 +71,3 @@ pub(crate) fn reply(media_type: &'static str, body: impl Into<axum::body::Body>)
     ];
     (headers, body.into()).into_response()
 }
-
-/// `object` with one more member, whose value is JSON already.
-pub(crate) fn with_member(object: &serde_json::Value, name: &str, json: &[u8]) -> Vec<u8> {
-    let mut out = object.to_string().into_bytes();
-    out.pop();
-    out.extend(format!(",\"{name}\":").as_bytes());
-    out.extend(json);
-    out.push(b'}');
-    out
-}
-
-/// A JSON list, written item by item.
-pub(crate) struct List(Vec<u8>);
-
-impl List {
-    pub fn new() -> Self {
-        Self(vec![b'['])
-    }
-
-    /// Where to write the next item.
-    pub fn item(&mut self) -> &mut Vec<u8> {
-        if self.0.len() > 1 {
-            self.0.push(b',');
-        }
-        &mut self.0
-    }
-
-    pub fn finish(mut self) -> Vec<u8> {
-        self.0.push(b']');
-        self.0
-    }
-}

@@ -1,5 +1,8 @@
 //! The worst that one caller can ask, put to a server with little memory while a bystander goes on using it.
 
+mod feeds;
+mod files;
+
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;

@@ -1,5 +1,6 @@
 //! A page of features, as Esri JSON or GeoJSON.
 
+use axum::body::Bytes;
 use platmap_formats::geometry::esri;
 use platmap_formats::write::FeatureEncoder;
 use platmap_formats::{Geometry, Value};
@@ -7,14 +8,15 @@ use platmap_model::filter::Operation;
 use platmap_model::{Error, Expr};
 use platmap_query::{Order, Rows, Scan};
 use serde_json::json;
+use sqlx::postgres::PgRow;
 
 use super::Format;
 use super::layer::{OBJECT_ID, Sublayer, esri_value, fields, spatial_reference};
 use crate::Parameters;
+use crate::answer::ListAnswer;
 use crate::attribute::{Attribute, LON_LAT, read_all, read_geometry};
 use crate::failure::located;
 use crate::parameters::misuse;
-use crate::visit::{List, with_member};
 
 pub(super) struct Selection<'a> {
     sublayer: &'a Sublayer<'a>,
@@ -29,50 +31,64 @@ pub(super) struct Selection<'a> {
 pub(super) struct Features {
     encoder: FeatureEncoder,
     format: Format,
-    list: List,
+    list: ListAnswer,
 }
 
+/// A feature's id, values and geometry.
+type Feature<'r> = (Option<Value<'r>>, Vec<Value<'r>>, Option<Geometry>);
+
 impl Features {
-    pub fn new<'a>(names: impl IntoIterator<Item = &'a str>, format: Format) -> Self {
-        Self {
-            encoder: FeatureEncoder::new(names),
-            format,
-            list: List::new(),
-        }
-    }
-
-    pub fn push(
-        &mut self,
-        id: Option<&Value<'_>>,
-        values: Vec<Value<'_>>,
-        geometry: Option<Geometry>,
-    ) {
-        let values: Vec<_> = values.into_iter().map(esri_value).collect();
-        let out = self.list.item();
-        if self.format == Format::GeoJson {
-            return self.encoder.feature(id, &values, geometry, out);
-        }
-        out.extend(br#"{"attributes":"#);
-        self.encoder.object(&values, out);
-        if let Some(geometry) = geometry {
-            out.extend(br#","geometry":"#);
-            esri::write(geometry, out);
-        }
-        out.push(b'}');
-    }
-
     /// `head` is what Esri JSON says ahead of its features.
-    pub fn finish(self, mut head: serde_json::Value, srid: i32, more: bool) -> Vec<u8> {
-        if self.format == Format::GeoJson {
-            head =
-                json!({"type": "FeatureCollection", "properties": {"exceededTransferLimit": more}});
+    pub fn start<'a>(
+        names: impl IntoIterator<Item = &'a str>,
+        mut head: serde_json::Value,
+        srid: i32,
+        format: Format,
+    ) -> Result<Self, Error> {
+        if format == Format::GeoJson {
+            head = json!({"type": "FeatureCollection"});
             if srid != LON_LAT {
                 head["crs"] =
                     json!({"type": "name", "properties": {"name": format!("EPSG:{srid}")}});
             }
         }
-        head["exceededTransferLimit"] = more.into();
-        with_member(&head, "features", &self.list.finish())
+        Ok(Self {
+            encoder: FeatureEncoder::new(names),
+            format,
+            list: ListAnswer::start(&head, "features", format.style())?,
+        })
+    }
+
+    /// As [`ListAnswer::push`].
+    pub fn push<'r>(
+        &mut self,
+        row: &'r PgRow,
+        read: impl FnOnce(&'r PgRow) -> Result<Feature<'r>, Error>,
+    ) -> Result<bool, Error> {
+        self.list.push(row, |out| {
+            let (id, values, geometry) = read(row)?;
+            let values: Vec<_> = values.into_iter().map(esri_value).collect();
+            if self.format == Format::GeoJson {
+                self.encoder.feature(id.as_ref(), &values, geometry, out);
+                return Ok(());
+            }
+            out.extend(br#"{"attributes":"#);
+            self.encoder.object(&values, out);
+            if let Some(geometry) = geometry {
+                out.extend(br#","geometry":"#);
+                esri::write(geometry, out);
+            }
+            out.push(b'}');
+            Ok(())
+        })
+    }
+
+    pub fn finish(self, more: bool) -> Result<Bytes, Error> {
+        let mut tail = json!({"exceededTransferLimit": more});
+        if self.format == Format::GeoJson {
+            tail["properties"] = tail.clone();
+        }
+        self.list.finish(&tail)
     }
 }
 
@@ -131,10 +147,29 @@ impl<'a> Selection<'a> {
         }
     }
 
-    pub async fn answer(&self, mut rows: Rows, format: Format) -> Result<Vec<u8>, Error> {
-        let Sublayer {
-            dataset, family, ..
-        } = self.sublayer;
+    /// `row` has the attributes, then `id`, and then the shape if one was asked for.
+    fn read<'r>(&self, id: &Attribute, row: &'r PgRow) -> Result<Feature<'r>, Error> {
+        let place = self.attributes.len();
+        let geometry = self
+            .shape
+            .as_ref()
+            .map(|_| read_geometry(row, place + 1))
+            .transpose()?;
+        let mut geometry = geometry
+            .flatten()
+            .and_then(|geometry| geometry.into_family(self.sublayer.family));
+        if let (Some(geometry), Some(decimals)) = (&mut geometry, self.decimals) {
+            let scale = 10_f64.powi(decimals.into());
+            geometry.edit_positions(&mut |at| {
+                [at.x, at.y] = [at.x, at.y].map(|axis| (axis * scale).round() / scale);
+            });
+        }
+        let id = Some(id.read(row, place)?).filter(|_| !self.distinct);
+        Ok((id, read_all(&self.attributes, row)?, geometry))
+    }
+
+    pub async fn answer(&self, mut rows: Rows, format: Format) -> Result<Bytes, Error> {
+        let dataset = &self.sublayer.dataset;
         if self.distinct {
             let unsorted = rows
                 .distinct_on
@@ -145,7 +180,7 @@ impl<'a> Selection<'a> {
         } else {
             dataset.break_ties(&mut rows);
         }
-        let (id, place) = (dataset.attribute(OBJECT_ID)?, self.attributes.len());
+        let id = dataset.attribute(OBJECT_ID)?;
         let columns = self
             .attributes
             .iter()
@@ -156,32 +191,6 @@ impl<'a> Selection<'a> {
             rows,
             columns: columns.collect(),
         };
-        let mut features = Features::new(
-            self.attributes
-                .iter()
-                .map(|attribute| attribute.name.as_str()),
-            format,
-        );
-        let page = dataset.page(scan, |row| {
-            let geometry = self
-                .shape
-                .as_ref()
-                .map(|_| read_geometry(row, place + 1))
-                .transpose()?;
-            let mut geometry = geometry
-                .flatten()
-                .and_then(|geometry| geometry.into_family(*family));
-            if let (Some(geometry), Some(decimals)) = (&mut geometry, self.decimals) {
-                let scale = 10_f64.powi(decimals.into());
-                geometry.edit_positions(&mut |at| {
-                    [at.x, at.y] = [at.x, at.y].map(|axis| (axis * scale).round() / scale);
-                });
-            }
-            let id = Some(id.read(row, place)?).filter(|_| !self.distinct);
-            features.push(id.as_ref(), read_all(&self.attributes, row)?, geometry);
-            Ok(())
-        });
-        let more = page.await?.more;
         let head = json!({
             "objectIdFieldName": OBJECT_ID,
             "globalIdFieldName": "",
@@ -191,6 +200,10 @@ impl<'a> Selection<'a> {
             "hasM": false,
             "fields": fields(&self.attributes),
         });
-        Ok(features.finish(head, self.srid, more))
+        let names = self.attributes.iter().map(|it| it.name.as_str());
+        let mut features = Features::start(names, head, self.srid, format)?;
+        let page = dataset.page(scan, |row| features.push(row, |row| self.read(id, row)));
+        let more = page.await?.more;
+        features.finish(more)
     }
 }

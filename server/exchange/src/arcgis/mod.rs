@@ -9,22 +9,34 @@ mod statistics;
 
 use axum::Router;
 use axum::body::Bytes;
-use axum::extract::{FromRequest, FromRequestParts, Path, Request, State};
+use axum::extract::rejection::BytesRejection;
+use axum::extract::{DefaultBodyLimit, FromRequest, FromRequestParts, Path, Request, State};
 use axum::http::HeaderMap;
 use axum::response::Response;
 use axum::routing::{MethodFilter, on};
+use platmap_capacity::{Capacity, Reservation};
 use platmap_model::{Code, Error};
 use serde_json::{Value, json};
 
 use self::layer::Sublayer;
+use crate::answer::Style;
 use crate::failure::{Answer, Failure};
-use crate::parameters::misuse;
+use crate::parameters::{at_most, misuse};
 use crate::visit::{Visit, reply};
 use crate::{Exchange, Parameters};
 
 /// The last version whose clients do not take Protocol Buffers for granted.
 const VERSION: f64 = 10.61;
 const GET_OR_POST: MethodFilter = MethodFilter::GET.or(MethodFilter::POST);
+
+/// Anyone may ask for a token, and the form needs room only for a name, a key and a referrer.
+const SIGN_IN_FORM_BYTES: usize = 16 << 10;
+
+/// Clients send every option that they know, which is under a hundred.
+const MOST_PARAMETERS: usize = 1000;
+
+/// The most memory that a byte of a form takes once it is parsed, as in a list of one-digit values.
+const FORM_GROWTH: usize = 100;
 
 pub(crate) fn routes() -> Router<Exchange> {
     let services = on(GET_OR_POST, catalogue);
@@ -48,6 +60,7 @@ pub(crate) fn sign_in_routes() -> Router<Exchange> {
             "/arcgis/tokens/generateToken",
             on(MethodFilter::POST, generate_token),
         )
+        .layer(DefaultBodyLimit::max(SIGN_IN_FORM_BYTES))
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -58,7 +71,12 @@ enum Format {
 }
 
 /// A visit whose options may come in a form as well.
-struct Call(Visit, Format);
+struct Call {
+    visit: Visit,
+    format: Format,
+    /// For what the form is parsed into.
+    memory: Reservation,
+}
 
 impl FromRequest<Exchange> for Call {
     type Rejection = Failure;
@@ -78,6 +96,13 @@ impl FromRequest<Exchange> for Call {
         {
             return Err(misuse("send the parameters as application/x-www-form-urlencoded").into());
         }
+        at_most(
+            MOST_PARAMETERS,
+            "the form",
+            form.split(|byte| *byte == b'&'),
+        )?;
+        let expected = form.len() * FORM_GROWTH;
+        let memory = Capacity::get().requests.reserve(expected).await?;
         visit.parameters.extend(&form);
         visit.parameters.relax();
         let format = visit
@@ -90,29 +115,36 @@ impl FromRequest<Exchange> for Call {
                     _ => None,
                 }
             })?;
-        Ok(Self(visit, format.unwrap_or(Format::Json)))
+        Ok(Self {
+            visit,
+            format: format.unwrap_or(Format::Json),
+            memory,
+        })
     }
 }
 
 impl Format {
-    fn reply(self, json: Vec<u8>) -> Response {
+    /// No page ends early: a client that fetches features by their ids would not notice the missing ones.
+    fn style(self) -> Style {
         match self {
-            Self::Json => reply("application/json; charset=utf-8", json),
+            Self::Json | Self::GeoJson => Style::Whole,
+            Self::Pretty => Style::Indented,
+        }
+    }
+
+    /// `json` is in this format already.
+    fn reply(self, json: Bytes) -> Response {
+        match self {
+            Self::Json | Self::Pretty => reply("application/json; charset=utf-8", json),
             Self::GeoJson => reply("application/geo+json", json),
-            Self::Pretty => {
-                let parsed: Value = serde_json::from_slice(&json).unwrap_or_default();
-                Self::Json.reply(format!("{parsed:#}").into_bytes())
-            }
         }
     }
 
     fn value(self, value: &Value) -> Response {
-        let format = if self == Self::GeoJson {
-            Self::Json
-        } else {
-            self
-        };
-        format.reply(value.to_string().into_bytes())
+        Self::Json.reply(Bytes::from(match self {
+            Self::Json | Self::GeoJson => value.to_string(),
+            Self::Pretty => format!("{value:#}"),
+        }))
     }
 }
 
@@ -130,7 +162,14 @@ async fn info(State(exchange): State<Exchange>, headers: HeaderMap) -> Response 
 }
 
 /// Clients that ask for a name and a password trade them here for a token. The password is a key, which is a token already.
-async fn generate_token(State(exchange): State<Exchange>, form: Bytes) -> Answer {
+async fn generate_token(
+    State(exchange): State<Exchange>,
+    form: Result<Bytes, BytesRejection>,
+) -> Answer {
+    let form = form.map_err(|_| {
+        let message = format!("the form is larger than {} kB", SIGN_IN_FORM_BYTES >> 10);
+        Error::new(Code::TooLarge, message)
+    })?;
     let mut parameters = Parameters::default();
     parameters.extend(&form);
     let key = parameters.text("password")?.unwrap_or_default();
@@ -145,7 +184,7 @@ async fn generate_token(State(exchange): State<Exchange>, form: Bytes) -> Answer
     Ok(Format::Json.value(&json!({"token": key, "expires": expires, "ssl": false})))
 }
 
-async fn catalogue(Call(visit, format): Call) -> Response {
+async fn catalogue(Call { visit, format, .. }: Call) -> Response {
     let layers = visit.caller.layers();
     let services = layers.iter().map(|layer| {
         let path = format!("/arcgis/rest/services/{}/FeatureServer", platmap_maps::path_segment(&layer.name));
@@ -154,7 +193,12 @@ async fn catalogue(Call(visit, format): Call) -> Response {
     format.value(&json!({"currentVersion": VERSION, "folders": [], "services": services.collect::<Vec<_>>()}))
 }
 
-async fn resource(Path(resource): Path<String>, Call(visit, format): Call) -> Answer {
+async fn resource(Path(resource): Path<String>, call: Call) -> Answer {
+    let Call {
+        visit,
+        format,
+        memory: _memory,
+    } = call;
     let missing = || {
         Error::new(
             Code::NotFound,

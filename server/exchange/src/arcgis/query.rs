@@ -1,5 +1,6 @@
 //! A layer's `query`: which rows it means, and what it wants to know of them.
 
+use axum::body::Bytes;
 use platmap_formats::Geometry;
 use platmap_formats::geometry::esri::{self, SpatialReference, srid_of_wkid};
 use platmap_formats::geometry::{Bounds, Position};
@@ -12,11 +13,11 @@ use super::describe::{envelope, page_size};
 use super::layer::{OBJECT_ID, Sublayer};
 use super::{Format, features, statistics};
 use crate::Parameters;
+use crate::answer::ListAnswer;
 use crate::attribute::{LON_LAT, cast};
 use crate::failure::{Answer, located, of_file};
 use crate::filter::{self, Language};
 use crate::parameters::{at_most, misuse, numbers};
-use crate::visit::{List, with_member};
 
 /// These would narrow or change the answer, so they cannot be passed over as the many hints that clients send are.
 const UNSUPPORTED: [&str; 9] = [
@@ -32,6 +33,9 @@ const UNSUPPORTED: [&str; 9] = [
 ];
 
 const MOST_IDS: usize = 100_000;
+
+/// Finding the ring around each hole takes time by the square of their number.
+const MOST_PARTS: usize = 2000;
 
 const METRES: [(&str, f64); 6] = [
     ("esriSRUnit_Meter", 1.0),
@@ -108,7 +112,19 @@ fn strict_json(text: &str) -> String {
     text.split_inclusive(['{', ',']).map(quote).collect()
 }
 
+/// About how many rings or lines a geometry has: each is a list that starts with a list.
+fn count_parts(json: &str) -> usize {
+    let after_brackets = json.split('[').skip(1);
+    after_brackets.filter(|text| text.trim().is_empty()).count()
+}
+
 fn geometry(text: &str) -> Result<(Option<Geometry>, Option<i32>), Error> {
+    // The list of the parts is one more.
+    if count_parts(text) > MOST_PARTS + 1 {
+        return Err(misuse(format!(
+            "it has more than {MOST_PARTS} rings or lines"
+        )));
+    }
     let (mut geometry, srid) = match numbers(text).as_deref() {
         Some(&[x, y]) => (Some(Geometry::Point(Position::flat(x, y))), None),
         Some(&[west, south, east, north]) => {
@@ -275,6 +291,7 @@ pub(super) async fn answer(
                     limit: asked,
                     ..rows
                 },
+                format,
             )
             .await?,
         ));
@@ -293,21 +310,20 @@ pub(super) async fn answer(
 }
 
 /// Not paged, since QGIS lists every id and then fetches features by them.
-async fn object_ids(sublayer: &Sublayer<'_>, rows: Rows) -> Result<Vec<u8>, Error> {
-    let (id, mut list) = (sublayer.dataset.attribute(OBJECT_ID)?, List::new());
+async fn object_ids(sublayer: &Sublayer<'_>, rows: Rows, format: Format) -> Result<Bytes, Error> {
+    let id = sublayer.dataset.attribute(OBJECT_ID)?;
     let scan = Scan {
         rows,
         columns: vec![id.selected()],
     };
-    let page = sublayer
-        .dataset
-        .page(scan, |row| {
-            id.read(row, 0).map(|id| id.write_json(list.item()))
-        })
-        .await?;
-    let mut head = json!({"objectIdFieldName": OBJECT_ID});
-    if page.more {
-        head["exceededTransferLimit"] = true.into();
+    let head = json!({"objectIdFieldName": OBJECT_ID});
+    let mut list = ListAnswer::start(&head, "objectIds", format.style())?;
+    let page = sublayer.dataset.page(scan, |row| {
+        list.push(row, |out| id.read(row, 0).map(|id| id.write_json(out)))
+    });
+    let mut tail = json!({});
+    if page.await?.more {
+        tail["exceededTransferLimit"] = true.into();
     }
-    Ok(with_member(&head, "objectIds", &list.finish()))
+    list.finish(&tail)
 }

@@ -1,5 +1,7 @@
 //! `outStatistics`, over all rows or by group.
 
+use axum::body::Bytes;
+use futures_util::TryStreamExt;
 use platmap_formats::Kind;
 use platmap_model::filter::{Aggregate, AggregateFunction};
 use platmap_model::{BoolExp, Error};
@@ -134,7 +136,7 @@ impl Table {
         order: &[String],
         (offset, size): (u64, u64),
         format: Format,
-    ) -> Result<Vec<u8>, Error> {
+    ) -> Result<Bytes, Error> {
         let Self {
             columns,
             keys,
@@ -165,30 +167,33 @@ impl Table {
             limit: Some(size),
             offset,
         };
-        let found = dataset.groups(groups.clone()).await?;
+        let fields: Vec<_> = columns
+            .iter()
+            .map(|(name, kind)| field(name, *kind, true))
+            .collect();
+        let head = json!({"displayFieldName": "", "fields": fields});
+        let names = columns.iter().map(|(name, _)| name.as_str());
+        let mut features = Features::start(names, head, LON_LAT, format)?;
+        let (mut found, mut count) = (dataset.groups(groups.clone())?, 0);
+        while let Some(row) = found.try_next().await? {
+            features.push(&row, |row| {
+                let kinds = columns.iter().map(|(_, kind)| *kind).enumerate();
+                let values = kinds.map(|(place, kind)| read_value(kind, row, place));
+                Ok((None, values.collect::<Result<_, _>>()?, None))
+            })?;
+            count += 1;
+        }
         let next = Groups {
             limit: Some(1),
             offset: offset.saturating_add(size),
             ..groups
         };
-        let more = found.len() as u64 == size && !dataset.groups(next).await?.is_empty();
-
-        let mut features = Features::new(columns.iter().map(|(name, _)| name.as_str()), format);
-        for row in &found {
-            let values = columns
-                .iter()
-                .enumerate()
-                .map(|(place, (_, kind))| read_value(*kind, row, place));
-            features.push(None, values.collect::<Result<_, _>>()?, None);
-        }
-        let fields: Vec<_> = columns
-            .iter()
-            .map(|(name, kind)| field(name, *kind, true))
-            .collect();
-        Ok(features.finish(
-            json!({"displayFieldName": "", "fields": fields}),
-            LON_LAT,
-            more,
-        ))
+        let more = count == size
+            && !dataset
+                .groups(next)?
+                .try_collect::<Vec<_>>()
+                .await?
+                .is_empty();
+        features.finish(more)
     }
 }

@@ -190,19 +190,15 @@ fn constants(left: &Constant, operator: Operator, right: &Constant) -> Result<Bo
         .ok_or_else(|| Error::invalid("these two values cannot be compared"))
 }
 
-pub(super) fn among(left: Term, items: Vec<Term>, language: Language) -> Result<BoolExp, Error> {
-    let constant = |item| match item {
-        Term::Constant(constant) => Ok(constant),
-        _ => Err(Error::invalid("a list may hold only values")),
-    };
-    let constants = items
-        .into_iter()
-        .map(constant)
-        .collect::<Result<Vec<_>, _>>()?;
+pub(super) fn among(
+    left: Term,
+    constants: &[Constant],
+    language: Language,
+) -> Result<BoolExp, Error> {
     let Term::Value(value) = left else {
         return Err(Error::invalid("only a field can be looked up in a list"));
     };
-    let (value, mut literals) = fitted(value, &constants, language)?;
+    let (value, mut literals) = fitted(value, constants, language)?;
     if language != Language::OData {
         return Ok(test(value, Operator::In, Literal::list(&literals)));
     }

@@ -195,7 +195,7 @@ impl Parser<'_> {
             self.expect("null")?;
             left.is_null()?
         } else if self.eat("in") {
-            compare::among(left, self.list()?, language)?
+            compare::among(left, &self.values()?, language)?
         } else if is_sql && self.eat("between") {
             let low = compare(left.clone(), Operator::Gte, self.primary()?, language)?;
             self.expect("and")?;
@@ -220,16 +220,40 @@ impl Parser<'_> {
         }))
     }
 
-    fn list(&mut self) -> Result<Vec<Term>, Error> {
+    /// Gives `each` the terms of a list in brackets. A term is large, so a long list of them is never held.
+    fn list(&mut self, mut each: impl FnMut(Term) -> Result<(), Error>) -> Result<(), Error> {
         self.expect("(")?;
-        let mut items = Vec::new();
+        let mut is_first = true;
         while !self.eat(")") {
-            if !items.is_empty() {
+            if !std::mem::take(&mut is_first) {
                 self.expect(",")?;
             }
-            items.push(self.either()?);
+            each(self.either()?)?;
         }
-        Ok(items)
+        Ok(())
+    }
+
+    fn values(&mut self) -> Result<Vec<Constant>, Error> {
+        let mut values = Vec::new();
+        self.list(|term| {
+            let Term::Constant(value) = term else {
+                return Err(Error::invalid("a list may hold only values"));
+            };
+            values.push(value);
+            Ok(())
+        })?;
+        Ok(values)
+    }
+
+    /// No function takes more than two, so a third is enough for the call to be refused.
+    fn arguments(&mut self) -> Result<Vec<Term>, Error> {
+        let mut arguments = Vec::new();
+        self.list(|term| {
+            arguments.push(term);
+            arguments.truncate(3);
+            Ok(())
+        })?;
+        Ok(arguments)
     }
 
     fn primary(&mut self) -> Result<Term, Error> {
@@ -250,7 +274,7 @@ impl Parser<'_> {
         let lower = word.to_ascii_lowercase();
         match (lower.as_str(), self.tokens.last()) {
             (_, Some(Token::Word(next))) if next == "(" => {
-                function::call(&lower, self.list()?, self.language)
+                function::call(&lower, self.arguments()?, self.language)
             }
             ("date" | "timestamp", Some(Token::Text(_))) => self.primary(),
             ("null", _) => Ok(Term::Constant(Constant::Null)),

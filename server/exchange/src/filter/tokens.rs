@@ -4,6 +4,9 @@ use platmap_model::Error;
 
 use super::Language;
 
+/// Each takes about 100 bytes by the time that it is parsed. There is room for a list of nearly 250,000 values.
+const MOST_TOKENS: usize = 500_000;
+
 #[derive(Debug, PartialEq)]
 pub(super) enum Token {
     /// A keyword, a field's name or a sign.
@@ -52,6 +55,11 @@ pub(super) fn split(mut rest: &str, language: Language) -> Result<Vec<Token>, Er
         let Some(first) = rest.chars().next() else {
             return Ok(tokens);
         };
+        if tokens.len() == MOST_TOKENS {
+            return Err(Error::invalid(format!(
+                "it has more than {MOST_TOKENS} words, values and signs; ask for fewer at a time"
+            )));
+        }
         let unsigned = rest.strip_prefix(['-', '+']).unwrap_or(rest);
         let is_number = (unsigned.strip_prefix('.').unwrap_or(unsigned))
             .starts_with(|digit: char| digit.is_ascii_digit());

@@ -3,14 +3,15 @@
 use std::mem;
 
 use platmap_formats::geometry::Position;
-use platmap_formats::read::{Crs, Place, Record, Source};
+use platmap_formats::read::{Budget, Crs, Place, Record, Source};
 use platmap_formats::{Geometry, Value};
+use platmap_model::catalog::Column;
 use platmap_model::{Catalog, Code, Error, Literal, Session, Table};
 use platmap_query::{
     Authorizer, Change, Database, Insert, NewRow, Reprojector, Transaction, Write,
 };
 use tokio::runtime::Handle;
-use tokio::sync::mpsc;
+use tokio::sync::{mpsc, oneshot};
 
 use super::fields::is_required;
 use super::plan::{Plan, Values};
@@ -20,7 +21,11 @@ use crate::failure::{located, of_file, of_machine};
 /// About how many bytes of memory one batch takes, of records or of rows.
 const BATCH_BYTES: usize = 4 << 20;
 
-type Batch = Vec<(Place, Values)>;
+struct Batch {
+    rows: Vec<(Place, Values)>,
+    /// It is dropped once the rows are inserted.
+    _pending: oneshot::Sender<()>,
+}
 
 pub(super) struct Loader<'a> {
     pub catalog: &'a Catalog,
@@ -54,12 +59,13 @@ fn row_size(row: &Values) -> usize {
 
 struct Reader {
     plan: Plan,
+    budget: Budget,
     /// For a coordinate system that has no SRID.
     reprojector: Option<Reprojector>,
     runtime: Handle,
     batches: mpsc::Sender<Batch>,
     /// The rows that are not sent yet.
-    batch: Batch,
+    batch: Vec<(Place, Values)>,
     batch_bytes: usize,
 }
 
@@ -81,7 +87,7 @@ impl Reader {
         });
         read.map_err(|cause| failure.unwrap_or_else(|| of_file(cause)))?;
         self.make_rows(records)?;
-        self.send()
+        self.send().map(drop)
     }
 
     fn make_rows(&mut self, mut records: Vec<Record>) -> Result<(), Error> {
@@ -103,21 +109,32 @@ impl Reader {
             }
         }
         for record in records {
-            if self.batch_bytes > BATCH_BYTES {
+            let (place, row) = (record.place, self.plan.row(record, &self.budget)?);
+            let size = row_size(&row);
+            let is_large = size > BATCH_BYTES;
+            if is_large || self.batch_bytes > BATCH_BYTES {
                 self.send()?;
             }
-            let (place, row) = (record.place, self.plan.row(record)?);
-            self.batch_bytes += row_size(&row);
+            self.batch_bytes += size;
             self.batch.push((place, row));
+            // A large row goes alone, and the next is read only after it, so that memory holds one at a time.
+            if is_large {
+                let _ = self.send()?.blocking_recv();
+            }
         }
         Ok(())
     }
 
-    fn send(&mut self) -> Result<(), Error> {
+    /// What it gives closes once the rows are inserted.
+    fn send(&mut self) -> Result<oneshot::Receiver<()>, Error> {
         self.batch_bytes = 0;
-        self.batches
-            .blocking_send(mem::take(&mut self.batch))
-            .map_err(|_| of_file(abandoned()))
+        let (pending, inserted) = oneshot::channel();
+        let batch = Batch {
+            rows: mem::take(&mut self.batch),
+            _pending: pending,
+        };
+        let sent = self.batches.blocking_send(batch);
+        sent.map(|()| inserted).map_err(|_| of_file(abandoned()))
     }
 }
 
@@ -143,6 +160,7 @@ impl Loader<'_> {
         let (batches, mut ready) = mpsc::channel(1);
         let reader = Reader {
             plan,
+            budget: source.budget.clone(),
             reprojector,
             runtime: Handle::current(),
             batches,
@@ -151,35 +169,59 @@ impl Loader<'_> {
         };
         let reading = platmap_telemetry::spawn_blocking(move || reader.read(source));
         let mut rows = 0;
-        while let Some(batch) = ready.recv().await {
-            if let Err(error) = self.insert(transaction, &batch).await {
-                return Err(self.blame(transaction, &batch, error).await);
+        while let Some(mut batch) = ready.recv().await {
+            match &mut batch.rows[..] {
+                [(place, values)] => {
+                    self.insert_one(transaction, *place, mem::take(values))
+                        .await?
+                }
+                several => {
+                    if let Err(error) = self.insert(transaction, copies(several)).await {
+                        return Err(self.blame(transaction, several, error).await);
+                    }
+                }
             }
-            rows += batch.len() as u64;
+            rows += batch.rows.len() as u64;
             progress(Progress::Inserted { rows, of: total });
         }
         reading.await.map_err(of_machine)?
     }
 
-    async fn insert(
-        &self,
-        transaction: &mut Transaction,
-        batch: &[(Place, Values)],
-    ) -> Result<(), Error> {
-        let row = |(_, values): &(Place, Values)| NewRow {
-            values: values.clone(),
+    async fn insert(&self, transaction: &mut Transaction, rows: Vec<Values>) -> Result<(), Error> {
+        let row = |values| NewRow {
+            values,
             nested: Vec::new(),
         };
         let write = Write {
             table: self.table.id,
             change: Change::Insert(Insert {
-                rows: batch.iter().map(row).collect(),
+                rows: rows.into_iter().map(row).collect(),
                 on_conflict: None,
             }),
             returning: Vec::new(),
         };
         let permitted = Authorizer::new(self.catalog, self.session).write(write)?;
         transaction.attempt(permitted).await.map(drop)
+    }
+
+    /// Its error names the row's place.
+    async fn insert_one(
+        &self,
+        transaction: &mut Transaction,
+        place: Place,
+        values: Values,
+    ) -> Result<(), Error> {
+        let missing = self.missing_column(&values);
+        let inserted = self.insert(transaction, vec![values]).await;
+        inserted.map_err(|mut error| {
+            if !is_of_row(&error) {
+                return error;
+            }
+            if let Some(column) = missing.filter(|_| error.message.starts_with("Not-NULL")) {
+                error.message = format!("{}; {:?} has none", error.message, column.api_name());
+            }
+            located(error, place)
+        })
     }
 
     /// PostgreSQL does not say which row it refused, so the batch is halved until one is left.
@@ -189,34 +231,27 @@ impl Loader<'_> {
         batch: &[(Place, Values)],
         error: Error,
     ) -> Error {
-        let is_of_row = |error: &Error| {
-            !matches!(
-                error.code,
-                Code::Unavailable | Code::Timeout | Code::Conflict | Code::NotFound
-            )
-        };
         if !is_of_row(&error) {
             return error;
         }
         let mut suspects = batch;
         while suspects.len() > 1 {
             let (first, second) = suspects.split_at(suspects.len() / 2);
-            suspects = if self.insert(transaction, first).await.is_ok() {
+            suspects = if self.insert(transaction, copies(first)).await.is_ok() {
                 second
             } else {
                 first
             };
         }
-        match (self.insert(transaction, suspects).await, suspects) {
-            (Err(error), [(place, values)]) if is_of_row(&error) => {
-                located(self.name_missing(error, values), place)
-            }
-            _ => error,
-        }
+        let [(place, values)] = suspects else {
+            return error;
+        };
+        let alone = self.insert_one(transaction, *place, values.clone()).await;
+        alone.err().filter(is_of_row).unwrap_or(error)
     }
 
     /// A role is not told the names in PostgreSQL's message, but it may know those of the columns that it writes.
-    fn name_missing(&self, mut error: Error, values: &Values) -> Error {
+    fn missing_column(&self, values: &Values) -> Option<&Column> {
         let writable = self
             .table
             .insert_permission(self.session)
@@ -228,9 +263,18 @@ impl Loader<'_> {
                     .iter()
                     .any(|(given, value)| given == *column && *value != Literal::NULL)
         });
-        if let Some(column) = missing.filter(|_| error.message.starts_with("Not-NULL")) {
-            error.message = format!("{}; {:?} has none", error.message, column.api_name());
-        }
-        error
+        missing.map(AsRef::as_ref)
     }
+}
+
+/// A batch keeps its rows, in case one of them has to be blamed.
+fn copies(rows: &[(Place, Values)]) -> Vec<Values> {
+    rows.iter().map(|(_, values)| values.clone()).collect()
+}
+
+fn is_of_row(error: &Error) -> bool {
+    !matches!(
+        error.code,
+        Code::Unavailable | Code::Timeout | Code::Conflict | Code::NotFound
+    )
 }

@@ -12,7 +12,8 @@ use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
 use platmap_formats::names::{identifier, snake_case};
-use platmap_formats::read::{self, Source, Survey};
+pub use platmap_formats::read::RecordLimits;
+use platmap_formats::read::{self, Budget, Source, Survey};
 use platmap_model::{Code, Error, QualifiedName, SourceName, Table, is_graphql_name};
 use platmap_query::Lane;
 pub(crate) use route::route;
@@ -22,7 +23,7 @@ use tokio::sync::oneshot;
 use self::options::Options;
 use self::plan::Plan;
 use crate::dataset::no_such_table;
-use crate::failure::{of_file, of_machine};
+use crate::failure::{for_reader, of_file, of_machine};
 use crate::{Caller, Parameters};
 
 /// Adds a table to the metadata.
@@ -35,6 +36,7 @@ pub struct Importer {
     pub upload_limit: u64,
     /// The most bytes that are taken out of a zip.
     pub unzipped_limit: u64,
+    pub record_limits: RecordLimits,
     pub track: Arc<Track>,
 }
 
@@ -140,13 +142,17 @@ type Reporter = Arc<dyn Fn(Progress) + Send + Sync>;
 
 impl Import<'_> {
     /// Dropping the future abandons the import, and nothing is kept.
+    /// `charge` is told by how many bytes the need for memory grows, and may refuse. It is dropped once the file is closed.
     pub async fn run(
         self,
         path: &Path,
+        charge: impl Fn(usize) -> Result<(), Error> + Send + Sync + 'static,
         progress: impl Fn(Progress) + Send + Sync + 'static,
     ) -> Result<Report, Error> {
         let progress: Reporter = Arc::new(progress);
-        let (source, survey) = self.survey(path, progress.clone()).await?;
+        let charge = move |bytes| charge(bytes).map_err(for_reader);
+        let budget = Budget::new(self.importer.record_limits, charge);
+        let (source, survey) = self.survey(path, budget, progress.clone()).await?;
         let Some(table) = self.table else {
             return self.create(source, &survey, progress).await;
         };
@@ -173,11 +179,17 @@ impl Import<'_> {
         Ok(report)
     }
 
-    async fn survey(&self, path: &Path, progress: Reporter) -> Result<(Source, Survey), Error> {
+    async fn survey(
+        &self,
+        path: &Path,
+        budget: Budget,
+        progress: Reporter,
+    ) -> Result<(Source, Survey), Error> {
         let options = read::Options {
             layer: self.options.layer.clone(),
             encoding: self.options.encoding.clone(),
             unzipped_limit: self.importer.unzipped_limit,
+            budget,
         };
         let (path, (wanted, _waiting)) = (path.to_owned(), oneshot::channel::<()>());
         let surveying = platmap_telemetry::spawn_blocking(move || {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use platmap_formats::geometry::{Shape, wkb};
-use platmap_formats::read::{About, Conventions, Crs, Record, Role, Survey};
+use platmap_formats::read::{About, Budget, Conventions, Crs, Record, Role, Survey};
 use platmap_formats::{Geometry, Kind, Value};
 use platmap_model::catalog::Column;
 use platmap_model::database::TableKind;
@@ -174,7 +174,7 @@ impl Plan {
         all.map(mapping).collect()
     }
 
-    pub fn row(&self, record: Record) -> Result<Values, Error> {
+    pub fn row(&self, record: Record, budget: &Budget) -> Result<Values, Error> {
         let mut given = vec![None; self.targets.len()];
         for (field, value) in record.values {
             if let Some(slot) = given.get_mut(field) {
@@ -185,7 +185,9 @@ impl Plan {
         row.extend_from_slice(&self.constants);
         for (target, value) in self.targets.iter().zip(given) {
             let Some(target) = target else { continue };
-            let literal = value.map(|value| self.literal(target, value)).transpose();
+            let literal = value
+                .map(|value| self.literal(target, value, budget))
+                .transpose();
             let place = || format!("{}: field {:?}", record.place, target.field);
             let literal = literal.map_err(|error| located(error, place()))?;
             match literal.filter(|literal| *literal != Literal::NULL || target.takes_null) {
@@ -202,8 +204,18 @@ impl Plan {
         Ok(row)
     }
 
-    fn literal(&self, target: &Target, value: Value<'static>) -> Result<Literal, Error> {
+    fn literal(
+        &self,
+        target: &Target,
+        value: Value<'static>,
+        budget: &Budget,
+    ) -> Result<Literal, Error> {
         let data_type = &target.column.data_type;
+        if let Value::Text(text) | Value::Json(text) = &value
+            && (target.kind == Kind::Json || data_type.spatial().is_some())
+        {
+            budget.allow_items(text).map_err(of_file)?;
+        }
         let value = target
             .conventions
             .read(value, target.kind)

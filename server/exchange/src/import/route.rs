@@ -1,5 +1,7 @@
 //! `POST /import/{table}`, whose body is the file.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::body::Body;
 use axum::extract::{Path, State};
@@ -7,13 +9,36 @@ use axum::http::HeaderMap;
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use axum::response::IntoResponse;
 use futures_util::TryStreamExt;
+use platmap_capacity::{Capacity, Permit, Reservation};
+use platmap_formats::ScratchFolder;
 use platmap_model::{Code, Error};
-use tempfile::NamedTempFile;
+use tokio::fs::File;
 use tokio::io::{AsyncWriteExt, BufWriter};
 
 use crate::Exchange;
 use crate::failure::{Answer, of_machine};
 use crate::visit::Visit;
+
+/// For the batches of ordinary rows that are on their way from the file to the database. Large records are charged on top.
+const WORKING_MEMORY: usize = 32 << 20;
+
+/// What an import holds while it is worked on. The request and the thread that reads the file share it, since either may end first.
+struct Work {
+    memory: Reservation,
+    _turn: Permit,
+}
+
+impl Work {
+    async fn start(exchange: &Exchange, table: &str) -> Result<Self, Error> {
+        let turn = exchange.imports.turn(table).await?;
+        let memory = Capacity::get().requests.reserve(WORKING_MEMORY).await?;
+        memory.charge(WORKING_MEMORY)?;
+        Ok(Self {
+            memory,
+            _turn: turn,
+        })
+    }
+}
 
 pub(crate) async fn route(
     State(exchange): State<Exchange>,
@@ -24,13 +49,18 @@ pub(crate) async fn route(
     let import = exchange
         .importer
         .prepare(&visit.caller, &table, visit.parameters)?;
-    let _place = exchange.imports.place()?;
-    let file = receive(&visit.headers, body, exchange.importer.upload_limit).await?;
-    let _turn = exchange.imports.turn().await;
-    Ok(Json(import.run(file.path(), |_| ()).await?).into_response())
+    let _place = exchange.imports.place(&table)?;
+    let folder = ScratchFolder::new().map_err(of_machine)?;
+    let path = folder.path().join("upload");
+    let file = File::create_new(&path).await.map_err(of_machine)?;
+    receive(&visit.headers, body, file, exchange.importer.upload_limit).await?;
+    let work = Arc::new(Work::start(&exchange, &table).await?);
+    let shared = work.clone();
+    let report = import.run(&path, move |bytes| shared.memory.charge(bytes), |_| ());
+    Ok(Json(report.await?).into_response())
 }
 
-async fn receive(headers: &HeaderMap, body: Body, limit: u64) -> Result<NamedTempFile, Error> {
+async fn receive(headers: &HeaderMap, body: Body, file: File, limit: u64) -> Result<(), Error> {
     let header = |name| {
         headers
             .get(name)
@@ -54,8 +84,6 @@ async fn receive(headers: &HeaderMap, body: Body, limit: u64) -> Result<NamedTem
     {
         return Err(too_large());
     }
-    let spool = NamedTempFile::new().map_err(of_machine)?;
-    let file = tokio::fs::File::from_std(spool.reopen().map_err(of_machine)?);
     let (mut file, mut chunks, mut size) = (
         BufWriter::with_capacity(1 << 18, file),
         body.into_data_stream(),
@@ -66,7 +94,7 @@ async fn receive(headers: &HeaderMap, body: Body, limit: u64) -> Result<NamedTem
         let Some(chunk) =
             chunk.map_err(|_| Error::new(Code::BadRequest, "the upload broke off"))?
         else {
-            return file.flush().await.map(|()| spool).map_err(of_machine);
+            return file.flush().await.map_err(of_machine);
         };
         size += chunk.len() as u64;
         if size > limit {

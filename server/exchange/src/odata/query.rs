@@ -11,10 +11,11 @@ use sqlx::postgres::PgRow;
 
 use super::JSON;
 use super::set::Set;
+use crate::answer::{ListAnswer, Style, single_row};
 use crate::attribute::Attribute;
 use crate::failure::{Answer, located};
 use crate::filter::{self, Language};
-use crate::visit::{List, Visit, reply, with_member};
+use crate::visit::{Visit, reply};
 
 const PAGE: u64 = 5000;
 const JSON_WITH_EXACT_NUMBERS: &str =
@@ -183,13 +184,14 @@ pub(super) async fn entities(set: &Set<'_>, mut visit: Visit) -> Answer {
         Some(preferred.unwrap_or(PAGE).min(top.unwrap_or(PAGE))),
         skip,
     );
-    let mut list = List::new();
+    let mut list = ListAnswer::start(&head, "value", Style::Paged)?;
     let page = dataset
         .page(selection.scan(rows), |row| {
-            selection.write(row, list.item())
+            list.push(row, |out| selection.write(row, out))
         })
         .await?;
     let left = top.map(|top| top - page.count);
+    let mut tail = json!({});
     if page.more && left != Some(0) {
         next.set("$top", left);
         next.set(
@@ -199,15 +201,12 @@ pub(super) async fn entities(set: &Set<'_>, mut visit: Visit) -> Answer {
                 .then_some(skip.saturating_add(page.count)),
         );
         next.set("$skiptoken", page.last_key.or(after));
-        head["@odata.nextLink"] = visit
+        tail["@odata.nextLink"] = visit
             .links
             .with(&format!("/odata/{}", set.name), next)
             .into();
     }
-    let mut response = reply(
-        selection.media_type(),
-        with_member(&head, "value", &list.finish()),
-    );
+    let mut response = reply(selection.media_type(), list.finish(&tail)?);
     if let Some(applied) =
         preferred.and_then(|size| HeaderValue::try_from(format!("odata.maxpagesize={size}")).ok())
     {
@@ -231,17 +230,15 @@ pub(super) async fn entity(set: &Set<'_>, key: &str, mut visit: Visit) -> Answer
     visit.refuse_other_options()?;
     let mut rows = set.dataset.rows(filter::parse_key(key, &set.dataset)?);
     rows.limit = Some(1);
-    let mut found = Vec::new();
-    set.dataset
-        .page(selection.scan(rows), |row| selection.write(row, &mut found))
-        .await?;
-    let Some((_, members)) = found.split_first() else {
-        return Err(Error::new(Code::NotFound, format!("there is no {}({key})", set.name)).into());
-    };
     let context = json!(visit.context(&format!("{}/$entity", selection.fragment)));
-    let start = format!("{{\"@odata.context\":{context},");
-    Ok(reply(
-        selection.media_type(),
-        [start.as_bytes(), members].concat(),
-    ))
+    let (start, mut found) = (format!("{{\"@odata.context\":{context},"), None);
+    let page = set.dataset.page(selection.scan(rows), |row| {
+        found = Some(single_row(row, [&start, "}"], |out| {
+            selection.write(row, out)
+        })?);
+        Ok(true)
+    });
+    page.await?;
+    let missing = || Error::new(Code::NotFound, format!("there is no {}({key})", set.name));
+    Ok(reply(selection.media_type(), found.ok_or_else(missing)?))
 }

@@ -1,5 +1,6 @@
 //! A collection's features.
 
+use axum::body::Bytes;
 use axum::extract::Path;
 use axum::http::HeaderValue;
 use axum::response::Response;
@@ -9,17 +10,18 @@ use platmap_model::filter::{Comparison, Operator};
 use platmap_model::{BoolExp, Code, Error, Expr};
 use platmap_query::{Rows, Scan};
 use serde_json::json;
+use sqlx::postgres::PgRow;
 
 use super::collection::Collection;
 use super::crs::Crs;
 use super::{GEOJSON, JSON, link};
 use crate::Parameters;
+use crate::answer::{ListAnswer, Style, single_row};
 use crate::attribute::{Attribute, read_all, read_geometry};
 use crate::failure::{Answer, located};
 use crate::filter::{self, Constant, Language, Term, compare};
-use crate::page::Page;
 use crate::parameters::misuse;
-use crate::visit::{List, Visit, reply, with_member};
+use crate::visit::{Visit, reply};
 
 pub(super) const DEFAULT_LIMIT: u64 = 1000;
 pub(super) const LARGEST_LIMIT: u64 = 10_000;
@@ -151,34 +153,29 @@ impl Collection<'_> {
         Ok(BoolExp::all(all))
     }
 
-    async fn features(&self, rows: Rows, crs: &Crs, list: &mut List) -> Result<Page, Error> {
-        let attributes = &self.dataset.attributes;
+    fn scan(&self, rows: Rows, crs: &Crs) -> Result<Scan, Error> {
         let shape = self.dataset.spatial()?.in_system(crs.srid);
-        let columns = attributes
-            .iter()
-            .chain([&self.id])
-            .map(Attribute::selected)
-            .chain([shape])
-            .collect();
+        let attributes = self.dataset.attributes.iter().chain([&self.id]);
+        let columns = attributes.map(Attribute::selected).chain([shape]).collect();
+        Ok(Scan { rows, columns })
+    }
+
+    /// Writes a row of [`Self::scan`] as a feature.
+    fn writer(&self, crs: &Crs) -> impl Fn(&PgRow, &mut Vec<u8>) -> Result<(), Error> {
+        let attributes = &self.dataset.attributes;
         let encoder =
             FeatureEncoder::new(attributes.iter().map(|attribute| attribute.name.as_str()));
-        let page = self.dataset.page(Scan { rows, columns }, |row| {
+        move |row, out| {
             let id = self.id.read(row, attributes.len())?;
             let geometry =
                 read_geometry(row, attributes.len() + 1)?.map(|geometry| crs.write(geometry));
-            encoder.feature(
-                Some(&id),
-                &read_all(attributes, row)?,
-                geometry,
-                list.item(),
-            );
+            encoder.feature(Some(&id), &read_all(attributes, row)?, geometry, out);
             Ok(())
-        });
-        page.await
+        }
     }
 }
 
-fn geojson(body: Vec<u8>, crs: &Crs) -> Response {
+fn geojson(body: Bytes, crs: &Crs) -> Response {
     let mut response = reply(GEOJSON, body);
     if let Ok(value) = HeaderValue::try_from(format!("<{}>", crs.uri)) {
         response.headers_mut().insert("content-crs", value);
@@ -210,8 +207,12 @@ pub(super) async fn list(Path(name): Path<String>, mut visit: Visit) -> Answer {
     }
     dataset.break_ties(&mut rows);
     rows.limit = Some(limit.unwrap_or(DEFAULT_LIMIT).min(LARGEST_LIMIT));
-    let mut list = List::new();
-    let page = collection.features(rows, &crs, &mut list).await?;
+    let now = format!("{:.0}", jiff::Timestamp::now());
+    let head = json!({"type": "FeatureCollection", "timeStamp": now});
+    let mut list = ListAnswer::start(&head, "features", Style::Paged)?;
+    let (scan, write) = (collection.scan(rows, &crs)?, collection.writer(&crs));
+    let page = dataset.page(scan, |row| list.push(row, |out| write(row, out)));
+    let page = page.await?;
 
     let path = format!("{}/items", collection.path);
     let mut links = vec![
@@ -224,8 +225,7 @@ pub(super) async fn list(Path(name): Path<String>, mut visit: Visit) -> Answer {
         next.set("after", page.last_key);
         links.push(link("next", GEOJSON, &visit.links.with(&path, next)));
     }
-    let now = format!("{:.0}", jiff::Timestamp::now());
-    let mut head = json!({"type": "FeatureCollection", "timeStamp": now, "numberReturned": page.count, "links": links});
+    let mut tail = json!({"numberReturned": page.count, "links": links});
     // Counting costs as much as all the pages together, so only the first page does it.
     if offset == 0 && after.is_none() {
         let count = if page.more || !dataset.shows_rows() {
@@ -234,13 +234,10 @@ pub(super) async fn list(Path(name): Path<String>, mut visit: Visit) -> Answer {
             Some(page.count)
         };
         if let Some(count) = count {
-            head["numberMatched"] = count.into();
+            tail["numberMatched"] = count.into();
         }
     }
-    Ok(geojson(
-        with_member(&head, "features", &list.finish()),
-        &crs,
-    ))
+    Ok(geojson(list.finish(&tail)?, &crs))
 }
 
 pub(super) async fn one(Path((name, id)): Path<(String, String)>, mut visit: Visit) -> Answer {
@@ -250,24 +247,9 @@ pub(super) async fn one(Path((name, id)): Path<(String, String)>, mut visit: Vis
     visit.finish_ogc()?;
     let missing = || Error::new(Code::NotFound, format!("{name:?} has no feature {id:?}"));
     let filter = test(&collection.id, Operator::Eq, &id).map_err(|_| missing())?;
-    let (rows, mut list) = (
-        Rows {
-            limit: Some(1),
-            ..collection.dataset.rows(filter)
-        },
-        List::new(),
-    );
-    let found = collection.features(rows, &crs, &mut list).await;
-    found.map_err(|error| {
-        if error.code == Code::DataException {
-            missing()
-        } else {
-            error
-        }
-    })?;
-    let list = list.finish();
-    let [b'[', feature @ .., b'}', b']'] = list.as_slice() else {
-        return Err(missing().into());
+    let rows = Rows {
+        limit: Some(1),
+        ..collection.dataset.rows(filter)
     };
     let links = json!([
         link(
@@ -279,8 +261,18 @@ pub(super) async fn one(Path((name, id)): Path<(String, String)>, mut visit: Vis
         ),
         link("collection", JSON, &visit.links.to(&collection.path)),
     ]);
-    Ok(geojson(
-        [feature, format!(",\"links\":{links}}}").as_bytes()].concat(),
-        &crs,
-    ))
+    let (end, mut found) = (format!(",\"links\":{links}}}"), None);
+    let (scan, write) = (collection.scan(rows, &crs)?, collection.writer(&crs));
+    let page = collection.dataset.page(scan, |row| {
+        found = Some(single_row(row, ["{", &end], |out| write(row, out))?);
+        Ok(true)
+    });
+    page.await.map_err(|error| {
+        if error.code == Code::DataException {
+            missing()
+        } else {
+            error
+        }
+    })?;
+    Ok(geojson(found.ok_or_else(missing)?, &crs))
 }
