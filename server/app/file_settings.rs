@@ -53,28 +53,28 @@ pub struct FileSettings {
 pub struct ReadSettings {
     /// The most that an import takes out of a zip or a KMZ
     #[arg(
-        long,
+        long = "import-max-unzipped-mb",
         env = "PLATMAP_IMPORT_MAX_UNZIPPED_MB",
         value_name = "MB",
         default_value_t = 4096
     )]
-    import_max_unzipped_mb: u32,
+    unzipped_mb: u32,
     /// The largest row or feature of an imported file
     #[arg(
-        long,
+        long = "import-max-record-mb",
         env = "PLATMAP_IMPORT_MAX_RECORD_MB",
         value_name = "MB",
         default_value_t = 64
     )]
-    import_max_record_mb: u32,
+    record_mb: u32,
     /// The most vertices, rings and parts in an imported geometry
     #[arg(
-        long,
+        long = "import-max-vertices",
         env = "PLATMAP_IMPORT_MAX_VERTICES",
         value_name = "N",
         default_value_t = 2_000_000
     )]
-    import_max_vertices: u32,
+    vertices: u32,
 }
 
 impl FileSettings {
@@ -100,10 +100,10 @@ impl ReadSettings {
         let admin = admin.clone();
         Importer {
             upload_limit: u64::MAX,
-            unzipped_limit: u64::from(self.import_max_unzipped_mb) << 20,
+            unzipped_limit: u64::from(self.unzipped_mb) << 20,
             record_limits: RecordLimits {
-                bytes: (self.import_max_record_mb as usize) << 20,
-                vertices: self.import_max_vertices as usize,
+                bytes: (self.record_mb as usize) << 20,
+                vertices: self.vertices as usize,
             },
             track: Arc::new(move |source, table| {
                 let admin = admin.clone();

@@ -120,7 +120,7 @@ async fn a_small_zip_of_one_huge_line_is_refused() {
 }
 
 #[tokio::test]
-async fn detailed_shapes_are_imported_one_at_a_time() {
+async fn detailed_shapes_are_within_the_limits() {
     let note_backend = "
         create table backends (pid int);
         create function note() returns trigger language plpgsql as
