@@ -58,7 +58,7 @@ async fn pages_that_end_early_lead_to_every_row_once() {
     app.sql("update notes set body = repeat('y', 600000) where id = 8")
         .await;
     for (path, list, expected) in [
-        ("/odata/notes", "value", Vec::from_iter(1..=20)),
+        ("/odata/notes", "value", (1..=20).collect::<Vec<_>>()),
         (
             "/odata/notes?$orderby=id desc&$skip=2&$top=15",
             "value",

@@ -173,7 +173,7 @@ impl Loader<'_> {
             match &mut batch.rows[..] {
                 [(place, values)] => {
                     self.insert_one(transaction, *place, mem::take(values))
-                        .await?
+                        .await?;
                 }
                 several => {
                     if let Err(error) = self.insert(transaction, copies(several)).await {
