@@ -1,6 +1,8 @@
 //! The worst that one caller can ask, put to a server with little memory while a bystander goes on using it.
 
 mod answers;
+mod feeds;
+mod files;
 mod pool;
 mod requests;
 mod subscriptions;
