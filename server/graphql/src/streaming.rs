@@ -50,15 +50,15 @@ pub struct Receiver {
 pub fn channel() -> Result<(Sender, Receiver), Error> {
     let memory = Capacity::get().answers.start();
     memory.charge(STREAM_BYTES)?;
-    let (sent, received) = mpsc::unbounded_channel();
+    let (inlet, outlet) = mpsc::unbounded_channel();
     let sender = Sender {
-        parts: sent,
+        parts: inlet,
         places_in_memory: Arc::new(Semaphore::new(PARTS_IN_MEMORY)),
         patience: PATIENCE,
         overflow: Overflow::default(),
     };
     let receiver = Receiver {
-        parts: received,
+        parts: outlet,
         _memory: memory,
     };
     Ok((sender, receiver))

@@ -31,21 +31,18 @@ fn assert_error(reply: &Reply, words: &str) {
 }
 
 fn next_link(page: &Value) -> Option<&str> {
-    let mut links = page["links"].as_array().into_iter().flatten();
-    let next = links.find(|link| link["rel"] == "next");
-    next.map_or(&page["@odata.nextLink"], |link| &link["href"])
-        .as_str()
+    page["@odata.nextLink"].as_str()
 }
 
 #[tokio::test]
 async fn a_page_of_wide_rows_ends_early_or_is_refused() {
     let app = notes(250, 1_000_000, &[]).await;
     let bystander = Bystander::start(&app);
-    for path in ["/odata/notes", "/ogc/collections/notes/items"] {
-        let reply = app.anonymous().get(path).await.ok();
-        assert!(reply.body.len() < 17 << 20, "{path}");
-        assert!(next_link(&reply.json()).is_some(), "{path}");
-    }
+    let page = app.anonymous().get("/odata/notes").await.ok();
+    assert!(page.body.len() < 17 << 20);
+    assert!(next_link(&page.json()).is_some());
+    let refused = app.anonymous().get("/ogc/collections/notes/items").await;
+    assert!(refused.status == 400 && refused.text().contains("--max-answer-mb"));
     assert_error(&post(&app, QUERY, "outFields=*").await, "--max-answer-mb");
     bystander.finish().await;
     assert_peak_under(&app, 250);
@@ -57,23 +54,17 @@ async fn pages_that_end_early_lead_to_every_row_once() {
     // More than a page, though less than the limit.
     app.sql("update notes set body = repeat('y', 600000) where id = 8")
         .await;
-    for (path, list, expected) in [
-        ("/odata/notes", "value", (1..=20).collect::<Vec<_>>()),
+    for (path, expected) in [
+        ("/odata/notes", (1..=20).collect::<Vec<_>>()),
         (
             "/odata/notes?$orderby=id desc&$skip=2&$top=15",
-            "value",
             (4..=18).rev().collect(),
-        ),
-        (
-            "/ogc/collections/notes/items",
-            "features",
-            (1..=20).collect(),
         ),
     ] {
         let (mut next, mut ids, mut pages) = (Some(path.to_owned()), Vec::new(), 0);
         while let Some(path) = next {
             let page = app.anonymous().get(&path).await.ok().json();
-            let rows = page[list].as_array().unwrap();
+            let rows = page["value"].as_array().unwrap();
             ids.extend(rows.iter().map(|row| row["id"].as_i64().unwrap()));
             next = next_link(&page).map(|link| link.replace(&app.server.url, ""));
             pages += 1;

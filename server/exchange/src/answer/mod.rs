@@ -3,7 +3,7 @@
 mod indent;
 
 use axum::body::Bytes;
-use platmap_capacity::{AnswerBuffer, Capacity};
+use platmap_capacity::AnswerBuffer;
 use platmap_model::Error;
 use serde_json::Value;
 use sqlx::postgres::PgRow;
@@ -13,10 +13,6 @@ use crate::row_memory::{RowMemory, row_size};
 
 /// How much is indented at a time.
 const CHUNK: usize = 1 << 14;
-
-fn most_bytes() -> usize {
-    Capacity::get().limits.max_answer_bytes
-}
 
 /// What becomes of a list that grows long, and how it is laid out.
 #[derive(Clone, Copy, PartialEq)]
@@ -93,7 +89,7 @@ impl ListAnswer {
     fn has_room(&self, bytes: usize) -> bool {
         self.style != Style::Paged
             || self.is_empty
-            || self.buffer.as_ref().len() + bytes <= most_bytes() / 4
+            || self.buffer.as_ref().len() + bytes <= AnswerBuffer::max_bytes() / 4
     }
 
     fn append(&mut self, json: &[u8]) -> Result<(), Error> {
@@ -133,7 +129,7 @@ pub(crate) fn single_row(
 /// Refuses a row that is too large before any work is done on it.
 fn admit(row: &PgRow, memory: &mut RowMemory) -> Result<(), Error> {
     let size = row_size(row);
-    if size > most_bytes() {
+    if size > AnswerBuffer::max_bytes() {
         return Err(AnswerBuffer::too_large());
     }
     memory.make_room(size)

@@ -209,7 +209,8 @@ pub(super) async fn list(Path(name): Path<String>, mut visit: Visit) -> Answer {
     rows.limit = Some(limit.unwrap_or(DEFAULT_LIMIT).min(LARGEST_LIMIT));
     let now = format!("{:.0}", jiff::Timestamp::now());
     let head = json!({"type": "FeatureCollection", "timeStamp": now});
-    let mut list = ListAnswer::start(&head, "features", Style::Paged)?;
+    // A client that works out its own offsets would skip rows after a page that ended early.
+    let mut list = ListAnswer::start(&head, "features", Style::Whole)?;
     let (scan, write) = (collection.scan(rows, &crs)?, collection.writer(&crs));
     let page = dataset.page(scan, |row| list.push(row, |out| write(row, out)));
     let page = page.await?;

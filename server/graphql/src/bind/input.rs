@@ -188,13 +188,11 @@ impl<'a> Inputs<'a> {
             } = &input.detail;
             takes.written.is_non_null() && default.is_none() && !values.contains_key(key)
         });
-        match missing {
-            Some(input) => Err(Error::invalid(format!("'{}' is required", input.name))),
-            None => {
-                values.shrink_to_fit();
-                Ok(values)
-            }
+        if let Some(input) = missing {
+            return Err(Error::invalid(format!("'{}' is required", input.name)));
         }
+        values.shrink_to_fit();
+        Ok(values)
     }
 
     /// `is_literal` says that lowering makes one literal of it, if it takes scalars.

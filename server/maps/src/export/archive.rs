@@ -7,12 +7,12 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use platmap_feed::Area;
+use platmap_formats::ScratchFolder;
 use platmap_model::{Code, Error};
 use platmap_tiles::TileId;
 use pmtiles::{Compression, PmTilesStreamWriter, PmTilesWriter, TileCoord, TileType};
 use rusqlite::{Connection, params};
 use serde_json::{Value, json};
-use tempfile::TempPath;
 
 use crate::bounds::camera;
 use crate::layer::Layer;
@@ -37,7 +37,8 @@ pub struct Description {
 /// A draft beside its target, which is removed unless it is finished.
 pub struct Archive {
     writer: Writer,
-    draft: TempPath,
+    draft: PathBuf,
+    _folder: ScratchFolder,
     target: PathBuf,
 }
 
@@ -60,14 +61,13 @@ impl Archive {
             }
         };
         let create = || {
-            let folder = target.parent().unwrap_or(Path::new("."));
-            let builder = tempfile::Builder::new();
-            let draft = builder
-                .make_in(folder, |path| File::create_new(path))?
-                .into_temp_path();
+            let parent = Path::new(".").join(target.parent().unwrap_or(Path::new(".")));
+            let folder = ScratchFolder::within(&parent)?;
+            let draft = folder.path().join("draft");
             Ok(Self {
                 writer: start(&draft, description)?,
                 draft,
+                _folder: folder,
                 target: target.to_owned(),
             })
         };
@@ -84,7 +84,7 @@ impl Archive {
                 Writer::PmTiles(writer) => writer.finalize()?,
                 Writer::MbTiles(database) => database.execute_batch("COMMIT")?,
             }
-            Ok(self.draft.persist(&self.target)?)
+            Ok(std::fs::rename(&self.draft, &self.target)?)
         };
         finish().map_err(|cause: Failure| unwritable(&self.target, cause))
     }
