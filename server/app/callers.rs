@@ -44,7 +44,9 @@ impl Callers {
     /// Only their addresses tell those apart.
     pub fn identify(&self, session: &Session, address: IpAddr) -> CallerId {
         let has_only_role = session.variables().len() == 1;
-        if has_only_role || self.is_anonymous(session) {
+        if self.is_anonymous(session) {
+            CallerId::anonymous(session.role(), address)
+        } else if has_only_role {
             CallerId::new(session.role(), address)
         } else {
             CallerId::new(session.role(), session)
@@ -52,7 +54,7 @@ impl Callers {
     }
 
     pub fn unauthenticated(address: IpAddr) -> CallerId {
-        CallerId::new(&UNKNOWN, address)
+        CallerId::anonymous(&UNKNOWN, address)
     }
 }
 

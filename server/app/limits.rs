@@ -30,7 +30,7 @@ pub struct LimitSettings {
     /// The header in which a proxy of yours gives the caller's address, such as `X-Forwarded-For`
     #[arg(long, env = "PLATMAP_CLIENT_IP_HEADER", value_name = "NAME")]
     client_ip_header: Option<HeaderName>,
-    /// How long the server works on a request of the unauthorized role, unless metadata gives it a time limit; 0 for no limit
+    /// How long a request of the unauthorized role may take until its answer is made, unless metadata gives it a time limit; 0 for no limit
     #[arg(long, env = "PLATMAP_UNAUTHORIZED_TIME_LIMIT", value_name = "SECONDS")]
     #[arg(default_value_t = 30)]
     unauthorized_time_limit: u32,

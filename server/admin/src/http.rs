@@ -66,5 +66,8 @@ async fn read(body: Body) -> Result<(Value, Reservation), Error> {
         memory.charge(values * VALUE_BYTES)?;
         serde_json::from_slice(&bytes).map_err(invalid)
     })?;
+    if memory.charge(2 * bytes.len()).is_ok() {
+        memory.trim();
+    }
     Ok((request, memory))
 }

@@ -22,7 +22,6 @@ pub struct RequestBody {
     /// Room for the body and for what is made of it. Nothing has been charged to it yet.
     pub memory: Reservation,
     limit: BodyLimit,
-    is_reserved: bool,
 }
 
 impl RequestBody {
@@ -31,7 +30,6 @@ impl RequestBody {
             bytes: Vec::new(),
             memory: Capacity::get().requests.start(),
             limit,
-            is_reserved: false,
         }
     }
 
@@ -57,7 +55,7 @@ impl RequestBody {
         }
         loop {
             let chunk = match body.frame().await {
-                None => return Ok(()),
+                None => return self.make_room(0, true).await,
                 Some(Ok(frame)) => frame.into_data().unwrap_or_default(),
                 Some(Err(_)) => return Err(Error::new(Code::BadRequest, "the request broke off")),
             };
@@ -66,10 +64,10 @@ impl RequestBody {
         }
     }
 
-    /// To be called before `more` bytes are added. It waits at most once, and for all that may still come, so that
-    /// bodies which are half read never wait for each other.
+    /// To be called before `more` bytes are added. Until the last of them is known, only the bytes themselves are
+    /// reserved, so that many bodies of no stated length can be read at once.
     pub async fn make_room(&mut self, more: usize, is_last: bool) -> Result<(), Error> {
-        let (limit, requests) = (self.limit, &Capacity::get().requests);
+        let limit = self.limit;
         let length = self.bytes.len().saturating_add(more);
         if length > limit.max_bytes {
             let setting = limit.setting.map(|flag| format!(" (see {flag})"));
@@ -80,11 +78,14 @@ impl RequestBody {
             );
             return Err(Error::new(Code::TooLarge, message));
         }
-        if !self.is_reserved && length * limit.expansion > requests.allowance {
-            let expected = if is_last { length } else { limit.max_bytes };
-            self.memory = requests.reserve(expected * limit.expansion).await?;
-            self.is_reserved = true;
-        }
+        // Doubling keeps the waits few, and the floor keeps what is read uncounted as small as with a stated length.
+        let expected = if is_last {
+            length * limit.expansion
+        } else {
+            let floor = length.min(Capacity::get().requests.allowance) * limit.expansion;
+            length.next_power_of_two().max(floor)
+        };
+        self.memory.make_room(expected).await?;
         self.bytes.reserve(more);
         Ok(())
     }

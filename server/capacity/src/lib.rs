@@ -73,10 +73,15 @@ impl Capacity {
     fn new(limits: Limits) -> Self {
         let semaphore =
             |size| FairSemaphore::with_reserve(size, usize::MAX, limits.reserve_percent);
+        let for_requests = semaphore(limits.request_memory);
         Self {
             limits,
             requests: MemoryBudget {
-                bytes: semaphore(limits.request_memory),
+                bytes: if limits.reserve_percent == 0 {
+                    for_requests
+                } else {
+                    for_requests.half_for_anonymous()
+                },
                 allowance: 256 << 10,
                 setting: "--request-memory-mb",
             },

@@ -6,7 +6,7 @@ use std::hash::Hash;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use foldhash::HashMap;
-use platmap_telemetry::CallerId;
+use platmap_telemetry::{CallerId, Context};
 use tokio::sync::oneshot;
 
 use crate::Capacity;
@@ -71,9 +71,17 @@ impl FairSemaphore {
         })))
     }
 
-    /// The most that one caller can hold. A wait for more than this never ends.
+    /// Keeps half from anonymous callers: for what is asked for in amounts that a role's reserve would not cover.
+    pub(crate) fn half_for_anonymous(self) -> Self {
+        let mut state = self.state();
+        state.shares = state.shares.half_for_anonymous();
+        drop(state);
+        self
+    }
+
+    /// The most that the current caller can hold. A wait for more than this never ends.
     pub fn caller_share(&self) -> usize {
-        self.state().shares.caller
+        self.state().shares.of_caller(Context::current_caller())
     }
 
     pub fn in_use(&self) -> usize {
@@ -133,6 +141,15 @@ impl Permit {
             self.amount += more;
         }
         is_taken
+    }
+
+    /// Takes over what another permit of the same semaphore and claim holds.
+    pub(crate) fn absorb(&mut self, mut other: Self) {
+        self.amount += std::mem::take(&mut other.amount);
+    }
+
+    pub(crate) fn claim(&self) -> &Claim {
+        &self.claim
     }
 
     pub fn shrink_to(&mut self, amount: usize) {
@@ -258,8 +275,6 @@ mod tests {
     use std::iter::from_fn;
     use std::pin::Pin;
     use std::task::{Poll, Waker};
-
-    use platmap_telemetry::Context;
 
     use super::*;
 

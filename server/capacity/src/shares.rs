@@ -49,6 +49,7 @@ impl Claim {
 /// Work that is counted together.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Group {
+    Anonymous,
     Role(u64),
     Caller(CallerId),
     Topic(u64),
@@ -70,6 +71,7 @@ impl Claim {
                 .into_iter()
                 .chain(self.topics.iter().flat_map(of_topic))
                 .chain(self.alike())
+                .chain(caller.is_anonymous.then_some(Group::Anonymous))
         })
     }
 
@@ -81,8 +83,11 @@ impl Claim {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Shares {
+    /// Of all anonymous callers together, and of one.
+    anonymous: usize,
+    anonymous_caller: usize,
     role: usize,
-    pub caller: usize,
+    caller: usize,
     topic: usize,
     caller_on_topic: usize,
 }
@@ -96,10 +101,28 @@ impl Shares {
         // An import holds one connection while it asks for another.
         let at_least = size.min(2);
         Self {
+            anonymous: size,
+            anonymous_caller: less(2).max(at_least),
             role: less(1).max(at_least),
             caller: less(2).max(at_least),
             topic: less(3),
             caller_on_topic: less(4),
+        }
+    }
+
+    /// The same, with anonymous callers sharing only half of the whole.
+    pub fn half_for_anonymous(self) -> Self {
+        Self {
+            anonymous: self.anonymous / 2,
+            anonymous_caller: self.anonymous_caller / 2,
+            ..self
+        }
+    }
+
+    pub fn of_caller(&self, caller: Option<CallerId>) -> usize {
+        match caller {
+            Some(caller) if caller.is_anonymous => self.anonymous_caller,
+            _ => self.caller,
         }
     }
 
@@ -110,7 +133,8 @@ impl Shares {
             let fits = |share| held(group).saturating_add(amount) <= share;
             match group {
                 Group::Role(_) => fits(self.role),
-                Group::Caller(_) => fits(self.caller),
+                Group::Caller(caller) => fits(self.of_caller(Some(caller))),
+                Group::Anonymous => fits(self.anonymous),
                 Group::Topic(_) => fits(self.topic) || is_first(),
                 Group::CallerOnTopic(..) => fits(self.caller_on_topic) || is_first(),
                 Group::Alike(..) => true,

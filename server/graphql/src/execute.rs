@@ -77,26 +77,39 @@ impl Plan<'_> {
         if !self.only_reads() {
             answer.keep_whole();
         }
-        if self.validations.is_empty() && self.joins.is_empty() {
-            return run_steps(self.steps, context, &mut Budget::default(), answer).await;
-        }
-        Box::pin(self.run_beyond(context, answer)).await
+        let (is_mutation, mut budget) = (self.operation.is_mutation(), Budget::default());
+        let outcome = if self.validations.is_empty() && self.joins.is_empty() {
+            run_steps(self.steps, context, &mut budget, answer).await
+        } else {
+            Box::pin(self.run_beyond(context, &mut budget, answer)).await
+        };
+        outcome.map_err(|error| match error.code {
+            // The status 503 says that nothing was done, and invites the client to send it again.
+            Code::Unavailable if is_mutation && budget.has_had_effect => error
+                .about("part of the mutation took effect, so look before you repeat it")
+                .with_status(500),
+            _ => error,
+        })
     }
 
-    async fn run_beyond(self, context: Context<'_>, answer: &mut Answer) -> Result<(), Error> {
+    async fn run_beyond(
+        self,
+        context: Context<'_>,
+        budget: &mut Budget,
+        answer: &mut Answer,
+    ) -> Result<(), Error> {
         for validation in self.validations {
             validation.run(context).await?;
         }
         if self.joins.is_empty() {
-            return run_steps(self.steps, context, &mut Budget::default(), answer).await;
+            return run_steps(self.steps, context, budget, answer).await;
         }
         let mut near = Answer::default();
-        let mut budget = Budget::default();
-        run_steps(self.steps, context, &mut budget, &mut near).await?;
+        run_steps(self.steps, context, budget, &mut near).await?;
         answer.cookies.append(&mut near.cookies);
         let mut data = budget.parse(&near.into_bytes())?;
         for join in &self.joins {
-            join.fill(&mut data, context, &mut budget).await?;
+            join.fill(&mut data, context, budget).await?;
         }
         compute(true, move || answer.push(data.to_string()))
     }
@@ -117,13 +130,13 @@ async fn run_steps(
     for step in steps {
         match (step, &mut transaction, &outcome) {
             (Step::Begin(source, tables), open, _) => {
-                commit(open.take()).await?;
+                commit(open.take(), budget).await?;
                 let begin =
                     (snapshot.database(source)?).begin(Lane::Prompt, &caller.session, &tables);
                 *open = Some(Box::pin(begin).await?);
             }
             (Step::Call(call), open, _) => {
-                commit(open.take()).await?;
+                commit(open.take(), budget).await?;
                 let reply = Box::pin(call.run(context, budget)).await?;
                 answer.push(reply.value.to_string())?;
                 answer.cookies.extend(reply.cookies);
@@ -158,12 +171,13 @@ async fn run_steps(
             }
         }
     }
-    commit(transaction).await
+    commit(transaction, budget).await
 }
 
-async fn commit(transaction: Option<Transaction>) -> Result<(), Error> {
-    match transaction {
-        Some(transaction) => Box::pin(transaction.commit()).await,
-        None => Ok(()),
+async fn commit(transaction: Option<Transaction>, budget: &mut Budget) -> Result<(), Error> {
+    if let Some(transaction) = transaction {
+        Box::pin(transaction.commit()).await?;
+        budget.has_had_effect = true;
     }
+    Ok(())
 }

@@ -4,6 +4,9 @@ use std::fmt::Display;
 
 use serde_json::{Map, Value, json};
 
+/// A message or a path may quote what the caller sent, and an error's response is counted against no budget.
+const MAX_SHOWN_BYTES: usize = 8 << 10;
+
 macro_rules! codes {
     ($($variant:ident $text:literal $status:literal,)*) => {
         /// What kind of failure an [`Error`] is. Clients match on these, so they are spelled as Hasura spells them.
@@ -174,10 +177,11 @@ impl Error {
 
     /// The fullest message that this reader may see.
     pub fn message_for(&self, admin: bool) -> &str {
-        self.internal
-            .as_ref()
-            .filter(|_| admin)
-            .map_or(&self.message, |internal| &internal.message)
+        match (&self.internal, admin) {
+            (Some(internal), true) => &internal.message,
+            (None, true) => &self.message,
+            (_, false) => shortened(&self.message),
+        }
     }
 
     pub fn status(&self) -> u16 {
@@ -185,7 +189,7 @@ impl Error {
     }
 
     pub fn path(&self) -> String {
-        format!("${}", self.path)
+        format!("${}", shortened(&self.path))
     }
 
     /// The body that every route but GraphQL answers with.
@@ -212,4 +216,8 @@ impl Error {
         }
         details
     }
+}
+
+fn shortened(text: &str) -> &str {
+    &text[..text.floor_char_boundary(MAX_SHOWN_BYTES)]
 }

@@ -38,7 +38,7 @@ impl InputValue {
         let read = (json.as_bool().map(Self::Bool))
             .or_else(|| json.as_number()?.parse().ok().map(Self::Number))
             .or_else(|| json.as_str().map(|text| Self::String(text.into_owned())));
-        read.ok_or_else(|| Error::unreadable("the string holds half of a surrogate pair"))
+        read.ok_or_else(|| Error::unreadable(format!("cannot read {}", json.describe())))
     }
 
     pub fn is_null(&self) -> bool {

@@ -33,6 +33,11 @@ impl<'a> JsonText<'a> {
             let message = format!("it has more than {MAX_DEPTH} levels of lists and objects");
             return Err(serde_json::Error::custom(message));
         }
+        if has_lone_surrogate(json.0) {
+            return Err(serde_json::Error::custom(
+                "a string holds half of a surrogate pair",
+            ));
+        }
         Ok(json)
     }
 
@@ -54,7 +59,6 @@ impl<'a> JsonText<'a> {
         is_number.then_some(self.0)
     }
 
-    /// `None` too for a string with half of a surrogate pair, which is no text.
     pub fn as_str(self) -> Option<Cow<'a, str>> {
         let inside = self.0.strip_prefix('"')?.strip_suffix('"')?;
         if inside.contains('\\') {
@@ -167,6 +171,21 @@ impl From<JsonText<'_>> for JsonString {
     }
 }
 
+/// Such a string is no text. PostgreSQL would store it in a `json` column, and then fail on reading it.
+fn has_lone_surrogate(mut text: &str) -> bool {
+    let unit = |escape: &str| u16::from_str_radix(escape.strip_prefix("\\u")?.get(..4)?, 16).ok();
+    while let Some(start) = text.find('\\') {
+        let escape = &text[start..];
+        let length = match unit(escape) {
+            Some(0xD800..0xDC00) if matches!(unit(&escape[6..]), Some(0xDC00..0xE000)) => 12,
+            Some(0xD800..0xE000) => return true,
+            _ => 2,
+        };
+        text = &escape[length..];
+    }
+    false
+}
+
 /// Each byte that is not part of a string, with its place.
 fn outside_strings(text: &str) -> impl Iterator<Item = (usize, u8)> {
     let (bytes, mut place) = (text.as_bytes(), 0);
@@ -218,6 +237,22 @@ mod tests {
             json.compact().collect::<String>(),
             r#"{"a":[1,[],{},"x,]\\",[[-2.50e3]]],"b\"}:":"é \u00e9","":null,"a":[true]}"#
         );
+    }
+
+    #[test]
+    fn only_whole_surrogate_pairs_are_taken() {
+        for string in [
+            r"\ud83d\uDE00",
+            r"\\ud800",
+            r"\ud800",
+            r"a\udc00",
+            r"\ud800\u0041",
+            r"\\\ud800é",
+        ] {
+            let text = format!(r#"{{"a": ["{string}"]}}"#);
+            let is_text = serde_json::from_str::<Value>(&text).is_ok();
+            assert_eq!(JsonText::parse(text.as_bytes()).is_ok(), is_text, "{text}");
+        }
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! Who a piece of work is for, as far as sharing the server goes.
 
 use std::hash::{BuildHasher, Hash};
+use std::net::IpAddr;
 use std::sync::LazyLock;
 
 use foldhash::quality::RandomState;
@@ -13,14 +14,24 @@ static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
 pub struct CallerId {
     pub role: u64,
     individual: u64,
+    /// Nobody has vouched for it, or not yet.
+    pub is_anonymous: bool,
 }
 
 impl CallerId {
+    pub fn anonymous(role: &RoleName, address: IpAddr) -> Self {
+        Self {
+            is_anonymous: true,
+            ..Self::new(role, address)
+        }
+    }
+
     /// `individual` tells the role's callers apart: a session, or an address.
     pub fn new(role: &RoleName, individual: impl Hash) -> Self {
         Self {
             role: HASHER.hash_one(role),
             individual: HASHER.hash_one(individual),
+            is_anonymous: false,
         }
     }
 }

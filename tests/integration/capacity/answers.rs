@@ -1,12 +1,14 @@
 //! Answers that are longer than the server or PostgreSQL should hold.
 
+use axum::Json;
+use axum::response::IntoResponse;
 use futures_util::future::join_all;
 use reqwest::{Method, Response};
 use serde::Deserialize;
 use serde_json::json;
 
 use super::{Bystander, assert_peak_under, capped, postgres_peak_mb, relate};
-use crate::support::{App, Client, eventually};
+use crate::support::{App, Client, Handler, eventually};
 
 /// As JSON, `pages` is 190 MB. Nearly none of it is stored, so that PostgreSQL's own buffers do not count as its memory.
 const BOOKS: &str = "
@@ -172,4 +174,34 @@ async fn what_cannot_be_streamed_is_refused_at_its_bound() {
     bystander.finish().await;
     assert_peak_under(&app, 120);
     assert!(postgres_peak_mb(&app).await < 150);
+}
+
+#[tokio::test]
+async fn a_mutation_that_took_effect_is_not_answered_with_try_again() {
+    let handler =
+        Handler::start(async |_| Json(json!("x".repeat(2_000_000))).into_response()).await;
+    let app = books(&[
+        ("PLATMAP_ANSWER_MEMORY_MB", "5"),
+        ("PLATMAP_RESERVE_PERCENT", "0"),
+        ("PLATMAP_ANSWER_DISK_MB", "0"),
+    ])
+    .await;
+    let definition = json!({"handler": handler.url, "output_type": "String", "type": "mutation"});
+    app.metadata(
+        "create_action",
+        json!({"name": "pay", "definition": definition}),
+    )
+    .await;
+    // It keeps enough of the budget that the reply, which would fit alone, does not.
+    let _unread = begin(&app.anonymous(), "{ pages(limit: 30000) { words } }").await;
+    let reply = app
+        .admin()
+        .post("/v1/graphql", &json!({"query": "mutation { pay }"}))
+        .await;
+    assert_eq!((reply.status, handler.count()), (500, 1));
+    assert!(
+        reply.text().contains("took effect"),
+        "{:.300}",
+        reply.text()
+    );
 }

@@ -65,7 +65,12 @@ async fn a_variable_of_many_lists_takes_no_more_room_than_its_text() {
     let endpoint =
         json!({"name": "find", "url": "find", "methods": ["POST"], "definition": definition});
     app.metadata("create_rest_endpoint", endpoint).await;
-    let (bystander, client, lists) = (Bystander::start(&app), app.anonymous(), nested_lists());
+    let (bystander, client, lists) = (Bystander::start(&app), app.admin(), nested_lists());
+    // PostgreSQL would take more to read it than an anonymous caller's share.
+    assert_eq!(
+        outcome(&app.anonymous(), AS_JSON, &lists).await,
+        "too-large"
+    );
     for (query, expected) in [
         (UNUSED, "data"),
         (AS_JSON, "data"),
@@ -249,12 +254,11 @@ async fn bodies_beyond_the_budget_wait_and_are_then_refused_while_others_are_ser
     ];
     let app = capped(NOTES, &["notes"], &settings).await;
     let bystander = Bystander::start(&app);
-    let mut unfinished = TcpStream::connect(app.server.url.trim_start_matches("http://"))
-        .await
-        .unwrap();
-    let start = "POST /v1/graphql HTTP/1.1\r\nhost: x\r\ncontent-length: 30000000\r\n\r\n{";
-    unfinished.write_all(start.as_bytes()).await.unwrap();
-    eventually("it is reserved", async || request_memory(&app).await > 7e7).await;
+    let unfinished = announce(&app, 1, "content-length: 30000000\r\n\r\n{").await;
+    eventually("it is reserved", async || {
+        request_memory(&app).await > 3.5e7
+    })
+    .await;
 
     let body = operation(UNUSED, &list("0", 500_000));
     let refused = post(&app.anonymous(), "/v1/graphql", body.clone()).await;
@@ -298,4 +302,72 @@ async fn a_filter_through_many_relationships_is_answered_without_swamping_the_pl
         assert_eq!(data, json!({"seats": [{"id": 1}]}));
     }
     assert!(postgres_peak_mb(&app).await < 400);
+}
+
+/// A request whose body never comes.
+async fn announce(app: &App, address: usize, framing: &str) -> TcpStream {
+    let mut socket = TcpStream::connect(app.server.url.trim_start_matches("http://"))
+        .await
+        .unwrap();
+    let start = format!(
+        "POST /v1/graphql HTTP/1.1\r\nhost: x\r\nx-forwarded-for: 192.0.2.{address}\r\n{framing}"
+    );
+    socket.write_all(start.as_bytes()).await.unwrap();
+    socket
+}
+
+#[tokio::test]
+async fn a_crowd_that_announces_large_bodies_leaves_room_for_the_largest_of_the_staff() {
+    let app = capped(
+        NOTES,
+        &["notes"],
+        &[("PLATMAP_CLIENT_IP_HEADER", "x-forwarded-for")],
+    )
+    .await;
+    let mut crowd = Vec::new();
+    for address in 0..40 {
+        crowd.push(announce(&app, address, "content-length: 4000000\r\n\r\n{").await);
+    }
+    eventually("its share is reserved", async || {
+        request_memory(&app).await > 3.7e8
+    })
+    .await;
+    let text = format!("\"{}\"", "x".repeat(30_000_000));
+    assert_eq!(outcome(&app.admin(), AS_JSON, &text).await, "data");
+}
+
+#[tokio::test]
+async fn bodies_of_no_stated_length_reserve_only_what_has_come() {
+    let app = capped(NOTES, &["notes"], &[]).await;
+    let start = format!(
+        "transfer-encoding: chunked\r\n\r\n19000\r\n{}\r\n",
+        " ".repeat(0x19000)
+    );
+    let mut unfinished = Vec::new();
+    for _ in 0..20 {
+        unfinished.push(announce(&app, 1, &start).await);
+    }
+    eventually("all are reserved", async || {
+        request_memory(&app).await > 1e7
+    })
+    .await;
+    assert!(request_memory(&app).await < 2e7);
+    let body = operation(AS_JSON, &list("0", 500_000));
+    let chunks = futures_util::stream::iter([Ok::<_, std::io::Error>(body)]);
+    let request = app.anonymous().request(Method::POST, "/v1/graphql");
+    let reply = Reply::to(request.body(reqwest::Body::wrap_stream(chunks))).await;
+    assert_eq!(reply.ok().json(), json!({"data": {"notes": []}}));
+}
+
+#[tokio::test]
+async fn an_error_quotes_only_so_much_of_its_request() {
+    let app = capped(NOTES, &["notes"], &[]).await;
+    let long = "a".repeat(1 << 20);
+    for body in [
+        json!({"query": "{ notes { id } }", "operationName": long}),
+        json!({"query": AS_FILTERS, "variables": {"v": {&long: 1}}}),
+    ] {
+        let reply = app.anonymous().post("/v1/graphql", &body).await;
+        assert!(reply.json()["errors"].is_array() && reply.body.len() < 20_000);
+    }
 }

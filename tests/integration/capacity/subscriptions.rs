@@ -46,7 +46,12 @@ async fn a_thousand_equal_subscriptions_share_the_bytes_of_their_result() {
 /// Each subscription to `held` keeps its slot while the gate is shut.
 async fn gated() -> (App, Gate) {
     let sql = "create view held as select * from benches where pg_advisory_xact_lock_shared(1) is not null;";
-    let app = capped(sql, &["held"], &[]).await;
+    let app = capped(
+        sql,
+        &["held"],
+        &[("PLATMAP_CLIENT_IP_HEADER", "x-forwarded-for")],
+    )
+    .await;
     let gate = Gate::shut(&app.database).await;
     (app, gate)
 }
@@ -110,5 +115,18 @@ async fn a_subscription_over_the_bound_fails_by_itself() {
             .contains("--max-answer-mb")
     );
     subscribe(&mut socket, 2, BENCHES).await;
+    assert_eq!(count(&mut socket).await, 1);
+}
+
+#[tokio::test]
+async fn a_caller_gains_no_slots_by_sharing_subscriptions_with_itself() {
+    let (app, _gate) = gated().await;
+    let _twins = (hog(&app, 1).await, hog(&app, 1).await, hog(&app, 1).await);
+    held(&app.database, 6).await;
+    let elsewhere = app.anonymous().header("x-forwarded-for", "192.0.2.1");
+    let mut socket = Socket::open(&elsewhere, Socket::CURRENT).await;
+    socket.send(json!({"type": "connection_init"})).await;
+    assert_eq!(socket.receive().await["type"], "connection_ack");
+    subscribe(&mut socket, 1, BENCHES).await;
     assert_eq!(count(&mut socket).await, 1);
 }

@@ -14,6 +14,8 @@ const VALUE_BYTES: usize = 140;
 pub struct Budget {
     spent: usize,
     memory: Reservation,
+    /// A write has been committed or a call answered, which a later refusal does not undo.
+    pub has_had_effect: bool,
 }
 
 impl Default for Budget {
@@ -21,6 +23,7 @@ impl Default for Budget {
         Self {
             spent: 0,
             memory: Capacity::get().answers.start(),
+            has_had_effect: false,
         }
     }
 }

@@ -116,6 +116,7 @@ impl<'a> Call<'a> {
                 (reply, Some(*server))
             }
         };
+        budget.has_had_effect = true;
         reply.value = compute(true, || self.projection.apply(&reply.value, from, budget))?;
         Ok(reply)
     }

@@ -2,11 +2,12 @@
 //! result, whichever of a role's users they are for.
 
 use std::collections::HashMap;
+use std::pin::pin;
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
 use bytes::Bytes;
-use platmap_capacity::{Claim, FairSemaphore, Permit, QueueFull};
+use platmap_capacity::{Claim, FairSemaphore, Permit};
 use platmap_feed::Watch;
 use platmap_model::metadata::TimeLimit;
 use platmap_model::{Code, Error, RoleName};
@@ -20,6 +21,9 @@ use crate::{Deadline, Graphql};
 
 /// The least rest between two runs of a statement, in which further changes gather.
 const REST: Duration = Duration::from_millis(25);
+
+/// How often a statement that waits for a slot tries its other watchers' shares.
+const TRY_OTHERS: Duration = Duration::from_millis(200);
 
 /// A statement, the role whose share it runs in, and how long one run of it may take.
 type Identity = (Statement, RoleName, Option<TimeLimit>);
@@ -36,23 +40,27 @@ pub struct LiveQueries {
 struct Running {
     identity: Identity,
     latest: watch::Receiver<Latest>,
-    payer: watch::Sender<Payer>,
+    watchers: watch::Sender<Watchers>,
     task: AbortHandle,
     among: Arc<LiveQueries>,
 }
 
-/// Whose share of the slots and of the pool a statement runs in.
-#[derive(Clone, Copy, PartialEq)]
-struct Payer {
+/// Someone in whose share of the slots and of the pool a statement may run.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Watcher {
     caller: CallerId,
     /// Many people may be one caller behind one address, so each socket has a share within the caller's.
     socket: u64,
 }
 
+/// Each with the number of its subscriptions to one statement.
+type Watchers = HashMap<Watcher, usize>;
+
 /// One watcher's view. A slow one skips to the latest result.
 pub struct Results {
     latest: watch::Receiver<Latest>,
-    _running: Arc<Running>,
+    watcher: Watcher,
+    running: Arc<Running>,
 }
 
 impl LiveQueries {
@@ -72,27 +80,27 @@ impl LiveQueries {
         let all = snapshot.derived(|_| Self::default());
         let identity = (statement.clone(), role.clone(), time_limit);
         let caller = Context::current_caller().unwrap_or_else(|| CallerId::new(role, socket));
-        let payer = Payer { caller, socket };
+        let watcher = Watcher { caller, socket };
         let mut running = all.running.lock().unwrap_or_else(PoisonError::into_inner);
         let shared = running
             .get(&identity)
             .and_then(Weak::upgrade)
             .unwrap_or_else(|| {
                 let (sender, latest) = watch::channel(None);
-                let payer = watch::Sender::new(payer);
+                let watchers = watch::Sender::default();
                 let refresh = Refresh {
                     database: database.clone(),
                     statement: statement.clone(),
                     changes,
                     time_limit,
                     slots: graphql.0.subscription_slots.clone(),
-                    payer: payer.subscribe(),
+                    watchers: watchers.subscribe(),
                     interval: graphql.0.options.refetch_interval,
                 };
                 let fresh = Arc::new(Running {
                     identity: identity.clone(),
                     latest,
-                    payer,
+                    watchers,
                     task: tokio::spawn(refresh.run(sender)).abort_handle(),
                     among: all.clone(),
                 });
@@ -100,16 +108,11 @@ impl LiveQueries {
                 fresh
             });
         drop(running);
-        // Once it is shared it is a caller of its own, or its first watcher's other subscriptions could hold it up.
-        if *shared.payer.borrow() != payer {
-            let caller = CallerId::new(role, Arc::as_ptr(&shared));
-            shared
-                .payer
-                .send_if_modified(|payer| std::mem::replace(&mut payer.caller, caller) != caller);
-        }
+        (shared.watchers).send_modify(|watchers| *watchers.entry(watcher).or_default() += 1);
         Ok(Results {
             latest: shared.latest.clone(),
-            _running: shared,
+            watcher,
+            running: shared,
         })
     }
 }
@@ -132,6 +135,27 @@ impl Drop for Running {
     }
 }
 
+impl Drop for Results {
+    fn drop(&mut self) {
+        self.running
+            .watchers
+            .send_modify(|watchers| match watchers.get_mut(&self.watcher) {
+                Some(count @ 2..) => *count -= 1,
+                _ => drop(watchers.remove(&self.watcher)),
+            });
+    }
+}
+
+impl Watcher {
+    fn context(self) -> Context {
+        Context::default().on_behalf_of(self.caller)
+    }
+
+    fn claim(self) -> Claim {
+        self.context().during(Claim::current).about([self.socket])
+    }
+}
+
 impl Results {
     /// The first result that this watcher has not seen.
     pub async fn next(&mut self) -> Result<Bytes, Error> {
@@ -150,36 +174,50 @@ struct Refresh {
     /// `None` where the result can change while its tables do not.
     changes: Option<Watch>,
     slots: FairSemaphore,
-    payer: watch::Receiver<Payer>,
+    watchers: watch::Receiver<Watchers>,
     time_limit: Option<TimeLimit>,
     interval: Duration,
 }
 
 impl Refresh {
-    /// Gives the context to run in as well. If the payer changes meanwhile, it queues anew as that one.
-    async fn wait_for_slot(&mut self) -> (Context, Result<Permit, QueueFull>) {
+    /// Queues as one watcher, a different one at each `run`, and meanwhile tries the others. So one who has used up its
+    /// share holds up nobody who shares a subscription with it. `None` once the last watcher has left.
+    async fn wait_for_slot(&mut self, run: usize) -> Option<(Watcher, Permit)> {
+        let first = {
+            let watchers = self.watchers.wait_for(|all| !all.is_empty()).await.ok()?;
+            *watchers.keys().nth(run % watchers.len())?
+        };
+        let mut queued = pin!(self.slots.acquire(first.claim(), 1));
         loop {
-            let Payer { caller, socket } = *self.payer.borrow_and_update();
-            let context = Context::default().on_behalf_of(caller);
-            let claim = context
-                .clone()
-                .during(Claim::current)
-                .about([(caller, socket)]);
+            let has_others = self
+                .watchers
+                .borrow_and_update()
+                .keys()
+                .any(|it| *it != first);
             tokio::select! {
-                slot = self.slots.acquire(claim, 1) => return (context, slot),
-                Ok(()) = self.payer.changed() => {}
+                biased;
+                slot = &mut queued => return Some((first, slot.ok()?)),
+                changed = self.watchers.changed(), if !has_others => changed.ok()?,
+                () = sleep(TRY_OTHERS), if has_others => {}
+            }
+            let try_as =
+                |watcher: &Watcher| Some((*watcher, self.slots.try_acquire(watcher.claim(), 1)?));
+            if let Some(found) = self.watchers.borrow().keys().find_map(try_as) {
+                return Some(found);
             }
         }
     }
 
     async fn run(mut self, latest: watch::Sender<Latest>) {
         let mut commits = self.database.commits();
-        loop {
+        for run in 0.. {
             let seen = match &self.changes {
                 Some(changes) => changes.position().await,
                 None => None,
             };
-            let (context, slot) = self.wait_for_slot().await;
+            let Some((watcher, slot)) = self.wait_for_slot(run).await else {
+                return;
+            };
             let started = Instant::now();
             commits.mark_unchanged();
             let deadline = self.time_limit.map(Deadline::after);
@@ -189,7 +227,10 @@ impl Refresh {
                     .await
                     .and_then(Json::into_lasting_bytes)
             };
-            let result = context.around(Deadline::enforce(deadline, read)).await;
+            let result = watcher
+                .context()
+                .around(Deadline::enforce(deadline, read))
+                .await;
             drop(slot);
             match result {
                 // A subscription outlasts a database that is away for a while.

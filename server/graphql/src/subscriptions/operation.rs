@@ -111,6 +111,7 @@ impl Operation {
                 memory: &self.memory,
             };
             let plan = Box::pin(planning.plan(None)).await;
+            self.memory.trim();
             // A subscription that is running outlasts a shortage of memory, as it does a database that is away.
             if first.is_none()
                 && plan
@@ -130,7 +131,6 @@ impl Operation {
                 }
             }
             let plan = plan?;
-            self.memory.trim();
             is_subscription.store(true, Relaxed);
             if let [_, Step::Call(call), _] = plan.steps.as_slice() {
                 let context = self.graphql.context(&snapshot, &self.caller);

@@ -14,6 +14,9 @@ use crate::Request;
 /// As many as an HTTP request may have.
 const MAX_HEADERS: usize = 100;
 
+/// Of an operation's id, which each message about it repeats, and of the reason for closing, which may quote a message.
+const MAX_TEXT_BYTES: usize = 4096;
+
 /// A response as JSON. Its `value` may be large, and shared with other sockets.
 #[derive(Clone, Default, PartialEq)]
 pub struct Response {
@@ -91,6 +94,9 @@ impl Protocol {
         } = serde_json::from_slice(text).map_err(|cause| cause.to_string())?;
         let payload = payload.map_or(Ok(JsonText::NULL), JsonText::from_raw);
         let payload = payload.map_err(|cause| cause.to_string())?;
+        if id.as_ref().is_some_and(|id| id.len() > MAX_TEXT_BYTES) {
+            return Err(format!("the id has more than {MAX_TEXT_BYTES} bytes"));
+        }
         let id = || id.clone().ok_or("the message needs an id");
         Ok(match r#type.as_str() {
             "connection_init" => Incoming::Init(headers(payload)),
@@ -144,6 +150,7 @@ impl Protocol {
 
     /// The last messages of a socket. The older protocol has no codes, so it is told why first.
     pub fn close(self, closing: Closing, reason: &str) -> impl Iterator<Item = Message> + use<> {
+        let reason = &reason[..reason.floor_char_boundary(MAX_TEXT_BYTES)];
         let told = self == Self::Legacy && !matches!(closing, Closing::Normal | Closing::GoingAway);
         let told = told.then(|| {
             Message::text(json!({"type": "connection_error", "payload": reason}).to_string())

@@ -14,7 +14,7 @@ const CONDITION_BYTES: usize = 4 << 10;
 
 /// The planner's search for an order of joins takes 65 MB for 12 relationships in one filter, and 2 GB for 48.
 /// So the n-th of a filter costs n² points, and some more for the hash table that it may get.
-const JOIN_POINTS: usize = 1500;
+/// A statement has one and a half points for each of `--max-table-references`.
 const HASH_TABLE_POINTS: usize = 10;
 
 #[derive(Default)]
@@ -51,7 +51,12 @@ impl Cost {
     /// Whether the planner can afford to treat one more `EXISTS` as a join.
     pub fn try_add_join(&mut self) -> bool {
         let points = self.join_points + HASH_TABLE_POINTS + (self.joins_together + 1).pow(2);
-        let is_affordable = points <= JOIN_POINTS;
+        let is_affordable = points
+            <= Capacity::get()
+                .limits
+                .max_table_references
+                .saturating_mul(3)
+                / 2;
         if is_affordable {
             self.join_points = points;
             self.joins_together += 1;
