@@ -3,7 +3,7 @@
 //! Douglas–Peucker keeps every spike, however thin. Here the vertices go whose loss changes the least area, as in
 //! Visvalingam–Whyatt, so a fringe of spikes thins out and the outline stays. Lines and points are left alone.
 
-use geo::{Coord, Intersects, Line, Vector2DOps};
+use geo::{Coord, Vector2DOps};
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::shape::{PartKind, Shape};
@@ -11,7 +11,7 @@ use crate::snap;
 
 /// What a shape's rings may have in one tile before they are coarsened.
 const MOST_VERTICES: usize = 1 << 15;
-/// Beyond two for each vertex, which rings that merely touch can have.
+/// Beyond two for each vertex.
 const MOST_CROSSINGS: usize = 1 << 15;
 
 /// Areas, in square tile units.
@@ -23,7 +23,7 @@ const ANY_AREA: f64 = 1e9;
 /// A closed ring of four corners, which is never made smaller.
 const SHORTEST_RING: usize = 5;
 
-/// How many sampled pairs of edges meet when a shape has just as many crossings as it may.
+/// How many sampled pairs of edges cross when a shape has just as many crossings as it may.
 const SAMPLED_CROSSINGS: usize = 16;
 
 /// Brings the rings down to [`MOST_VERTICES`], as far as dropping corners smaller than a pixel can.
@@ -31,10 +31,19 @@ pub fn limit_vertices(shape: &mut Shape) {
     coarsen_while(shape, PIXEL, |shape| ring_vertices(shape) > MOST_VERTICES);
 }
 
-/// Coarsens rings that cross each other or themselves too often once they are rounded. `shape` must be clipped.
+/// Coarsens rings that cross each other or themselves too often. `shape` must be clipped.
+///
+/// Crossings that come of rounding cost only corners under a pixel, so a valid polygon loses nothing that can be seen.
 pub fn limit_crossings(shape: &mut Shape) {
     if shape.coords.len().pow(2) / 2 > MOST_CROSSINGS {
-        coarsen_while(shape, ANY_AREA, is_tangled);
+        let rounded = |coord| {
+            let point = snap::point(coord);
+            Coord::from((f64::from(point.x), f64::from(point.y)))
+        };
+        if is_tangled(shape, rounded) {
+            coarsen_while(shape, PIXEL, |shape| is_tangled(shape, rounded));
+            coarsen_while(shape, ANY_AREA, |shape| is_tangled(shape, |coord| coord));
+        }
     }
 }
 
@@ -75,11 +84,11 @@ fn drop_small_corners(ring: &mut [Coord], area: f64) -> usize {
 }
 
 /// Judged from a sample of the pairs of edges, which is always the same one and smaller than four for each edge.
-fn is_tangled(shape: &Shape) -> bool {
+fn is_tangled(shape: &Shape, place: impl Fn(Coord) -> Coord) -> bool {
     let rings = shape.view().parts().filter(|(kind, _)| is_ring(*kind));
     let edges: Vec<_> = rings
         .flat_map(|(_, ring)| ring.windows(2))
-        .map(|ends| [snap::point(ends[0]), snap::point(ends[1])])
+        .map(|ends| [place(ends[0]), place(ends[1])])
         .filter(|[from, to]| from != to)
         .collect();
     let count = edges.len();
@@ -87,16 +96,18 @@ fn is_tangled(shape: &Shape) -> bool {
     if pairs <= allowed {
         return false;
     }
-    let edge = |at: usize| {
-        let [from, to] = edges[at].map(|end| (i64::from(end.x), i64::from(end.y)));
-        Line::new(from, to)
-    };
-    let meeting = (0..pairs * SAMPLED_CROSSINGS / allowed).filter(|sample| {
+    let crossings = (0..pairs * SAMPLED_CROSSINGS / allowed).filter(|sample| {
         let hash = xxh3_64(&sample.to_le_bytes());
         let [one, other] = [hash >> 32, hash].map(|bits| bits as u32 as usize % count);
-        one.abs_diff(other) > 1 && edge(one).intersects(&edge(other))
+        straddles(edges[one], edges[other]) && straddles(edges[other], edges[one])
     });
-    meeting.take(SAMPLED_CROSSINGS).count() == SAMPLED_CROSSINGS
+    crossings.take(SAMPLED_CROSSINGS).count() == SAMPLED_CROSSINGS
+}
+
+/// Whether the ends of an edge lie on both sides of a line. Touching it is not enough.
+fn straddles(edge: [Coord; 2], [from, to]: [Coord; 2]) -> bool {
+    let [first, second] = edge.map(|end| (to - from).wedge_product(end - from));
+    first * second < 0.0
 }
 
 fn ring_vertices(shape: &Shape) -> usize {

@@ -5,6 +5,9 @@ use platmap_model::{Code, Error};
 
 use crate::{Capacity, Reservation};
 
+/// A larger answer gets all the room that it may need at once. Growing would copy it, and pages that are never written take no memory.
+const LARGE: usize = 8 << 20;
+
 /// It grows only within `--max-answer-mb`, and counts against `--answer-memory-mb` until its last byte is dropped.
 pub struct AnswerBuffer {
     bytes: Vec<u8>,
@@ -39,8 +42,14 @@ impl AnswerBuffer {
             return Err(Self::too_large());
         }
         self.reservation.charge(bytes.len())?;
+        let length = self.bytes.len() + bytes.len();
+        let wanted = if length > LARGE {
+            Self::max_bytes()
+        } else {
+            length
+        };
         // With room for the few bytes that usually follow.
-        self.bytes.reserve(bytes.len() + 32);
+        self.bytes.reserve(wanted + 32 - self.bytes.len());
         self.bytes.extend_from_slice(bytes);
         Ok(())
     }

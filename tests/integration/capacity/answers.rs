@@ -198,7 +198,12 @@ async fn a_mutation_that_took_effect_is_not_answered_with_try_again() {
         .admin()
         .post("/v1/graphql", &json!({"query": "mutation { pay }"}))
         .await;
-    assert_eq!((reply.status, handler.count()), (500, 1));
+    assert_eq!(
+        (reply.status, handler.count()),
+        (500, 1),
+        "{:.300}",
+        reply.text()
+    );
     assert!(
         reply.text().contains("took effect"),
         "{:.300}",

@@ -41,7 +41,20 @@ async fn a_page_of_wide_rows_ends_early_or_is_refused() {
     let page = app.anonymous().get("/odata/notes").await.ok();
     assert!(page.body.len() < 17 << 20);
     assert!(next_link(&page.json()).is_some());
-    let refused = app.anonymous().get("/ogc/collections/notes/items").await;
+    let page = app
+        .anonymous()
+        .get("/ogc/collections/notes/items")
+        .await
+        .ok()
+        .json();
+    assert_eq!(
+        (&page["numberReturned"], &page["links"][2]["rel"]),
+        (&json!(16), &json!("next"))
+    );
+    let refused = app
+        .anonymous()
+        .get("/ogc/collections/notes/items?limit=250")
+        .await;
     assert!(refused.status == 400 && refused.text().contains("--max-answer-mb"));
     assert_error(&post(&app, QUERY, "outFields=*").await, "--max-answer-mb");
     bystander.finish().await;

@@ -1,6 +1,7 @@
 //! Many subscriptions to one large result, and slow ones that would take every slot.
 
 use serde_json::json;
+use sqlx::Executor;
 
 use super::{Bystander, assert_peak_under, capped};
 use crate::operations::{Gate, held};
@@ -17,6 +18,9 @@ async fn a_thousand_equal_subscriptions_share_the_bytes_of_their_result() {
     let sql = "create table pages (words text); insert into pages values (repeat('a', 1200000));";
     let app = capped(sql, &["pages"], &[]).await;
     let bystander = Bystander::start(&app);
+    // A socket that is sent a large result takes no more messages until its client reads.
+    let mut lock = app.database.connect().await;
+    lock.execute("begin; lock table pages").await.unwrap();
     let mut sockets = Vec::new();
     for _ in 0..200 {
         let mut socket = Socket::signed_in(&app.anonymous(), Socket::CURRENT).await;
@@ -30,6 +34,7 @@ async fn a_thousand_equal_subscriptions_share_the_bytes_of_their_result() {
         app.metric(series).await == Some(1000.0)
     })
     .await;
+    drop(lock);
     for socket in &mut sockets {
         for _ in 0..5 {
             assert!(socket.receive_bytes().await.len() > 1_200_000);

@@ -80,3 +80,16 @@ fn a_long_zigzag_line_keeps_its_turns() {
         Some(Rect::new((0.0, 0.0), (4000.0, 100.0)))
     );
 }
+
+#[test]
+fn islands_that_touch_once_rounded_cost_the_mainland_nothing() {
+    let mainland = Polygon::new(ring((3000.0, 3000.0), 32, || 164.0), Vec::new());
+    let alone = only(mainland.clone());
+    let island = |at: u32| {
+        let corner = Coord::from((f64::from(at % 90), f64::from(at / 90))) * 0.49;
+        Rect::new(corner, corner + Coord { x: 0.33, y: 0.33 }).to_polygon()
+    };
+    let all: MultiPolygon = (0..8100).map(island).chain([mainland]).collect();
+    let on_mainland = only(all).coords_iter().filter(|at| at.x > 1000.0).count();
+    assert_eq!(on_mainland, alone.coords_count());
+}

@@ -209,8 +209,13 @@ pub(super) async fn list(Path(name): Path<String>, mut visit: Visit) -> Answer {
     rows.limit = Some(limit.unwrap_or(DEFAULT_LIMIT).min(LARGEST_LIMIT));
     let now = format!("{:.0}", jiff::Timestamp::now());
     let head = json!({"type": "FeatureCollection", "timeStamp": now});
-    // A client that works out its own offsets would skip rows after a page that ended early.
-    let mut list = ListAnswer::start(&head, "features", Style::Whole)?;
+    // ArcGIS takes a page that is shorter than the limit it gave for the last one.
+    let style = if limit.is_some() {
+        Style::Whole
+    } else {
+        Style::Paged
+    };
+    let mut list = ListAnswer::start(&head, "features", style)?;
     let (scan, write) = (collection.scan(rows, &crs)?, collection.writer(&crs));
     let page = dataset.page(scan, |row| list.push(row, |out| write(row, out)));
     let page = page.await?;

@@ -61,7 +61,7 @@ pub fn read(json: &str, measured: bool) -> Result<(Option<Geometry>, Option<i32>
         number.transpose().map_err(|_| fault())
     };
     let mut geometry = if let Some(rings) = members.rings {
-        Some(polygons_of_rings(Coordinates::new(rings).paths()?))
+        Some(polygons_of_rings(Coordinates::new(rings).paths()?)?)
     } else if let Some(paths) = members.paths {
         Some(Geometry::MultiLine(Coordinates::new(paths).paths()?).into_single())
     } else if let Some(points) = members.points {

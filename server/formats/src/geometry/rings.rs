@@ -54,44 +54,106 @@ fn area(ring: &[Position]) -> f64 {
     ring.array_windows().map(cross).sum()
 }
 
-/// A hole may touch its outer ring, so a few of its corners vote.
-fn encloses(outer: &[Position], inner: &[Position]) -> bool {
-    let inside = |point: &&Position| {
-        let crosses = |[a, b]: &&[Position; 2]| {
-            (a.y > point.y) != (b.y > point.y)
-                && point.x < a.x + (point.y - a.y) / (b.y - a.y) * (b.x - a.x)
-        };
-        outer.array_windows().filter(crosses).count() % 2 == 1
-    };
-    inner.iter().take(3).filter(inside).count() >= 2
+/// A hole may touch its outer ring, so this many of its corners vote on whether it is inside.
+const VOTERS: usize = 3;
+
+/// Tests of a corner against an edge, for one geometry: a second or two. A real outline has few edges at any one height.
+const MOST_TESTS: usize = 1 << 30;
+
+/// Finds the holes that a ring encloses, going through its edges once. An edge is tested only against corners at its own height.
+struct Corners {
+    /// From south to north, each with the place of its hole.
+    by_height: Vec<(Position, usize)>,
+    /// For the ring at hand, whether an odd number of its edges lie east of each corner.
+    is_inside: Vec<bool>,
+    tests: usize,
+}
+
+impl Corners {
+    fn of<'a>(holes: impl Iterator<Item = &'a Path>) -> Self {
+        let corners =
+            |(place, hole): (usize, &'a Path)| hole.iter().take(VOTERS).map(move |at| (*at, place));
+        let mut by_height: Vec<_> = holes.enumerate().flat_map(corners).collect();
+        by_height.retain(|(corner, _)| !corner.y.is_nan());
+        by_height.sort_by(|(first, _), (second, _)| first.y.total_cmp(&second.y));
+        Self {
+            is_inside: vec![false; by_height.len()],
+            by_height,
+            tests: 0,
+        }
+    }
+
+    fn enclosed_by(&mut self, ring: &[Position]) -> Result<Vec<usize>> {
+        let below = |y: f64| self.by_height.partition_point(|(corner, _)| corner.y < y);
+        let (mut first, mut end) = (usize::MAX, 0);
+        for [a, b] in ring.array_windows() {
+            let beside = below(a.y.min(b.y))..below(a.y.max(b.y));
+            (first, end) = (first.min(beside.start), end.max(beside.end));
+            self.tests += beside.len();
+            if self.tests > MOST_TESTS {
+                let message =
+                    "the polygon is too intricate to tell which of its rings are holes in which";
+                return Err(Error::TooLarge(message.into()));
+            }
+            for place in beside {
+                let corner = self.by_height[place].0;
+                self.is_inside[place] ^=
+                    corner.x < a.x + (corner.y - a.y) / (b.y - a.y) * (b.x - a.x);
+            }
+        }
+        let inside = (first..end).filter(|place| std::mem::take(&mut self.is_inside[*place]));
+        let mut votes: Vec<_> = inside.map(|place| self.by_height[place].1).collect();
+        // Sorting the votes is work too.
+        self.tests += end.saturating_sub(first) + 16 * votes.len();
+        votes.sort_unstable();
+        let majorities = votes
+            .chunk_by(usize::eq)
+            .filter(|votes| votes.len() > VOTERS / 2);
+        Ok(majorities.map(|votes| votes[0]).collect())
+    }
 }
 
 /// Sorts Esri's flat list of rings into polygons. An anticlockwise ring is a hole in the smallest clockwise ring
 /// around it. With none around it, it is an outer ring that turns the wrong way.
-pub(crate) fn polygons_of_rings(rings: Vec<Path>) -> Geometry {
+pub(crate) fn polygons_of_rings(rings: Vec<Path>) -> Result<Geometry> {
     let filled = rings.into_iter().filter(|ring| !ring.is_empty());
-    let sized = filled.map(|ring| (area(&ring), vec![ring]));
-    let (mut polygons, mut holes): (Vec<_>, Vec<_>) = sized.partition(|(area, _)| *area < 0.0);
-    let clockwise = polygons.len();
+    let sized = filled.map(|ring| (area(&ring), ring));
+    let (mut rings, mut holes): (Vec<_>, Vec<_>) = sized.partition(|(area, _)| *area < 0.0);
+    let clockwise = rings.len();
     if clockwise == 0 {
         holes.sort_by(|(first, _), (second, _)| second.total_cmp(first));
     }
-    for (size, hole) in holes {
-        let candidates = if clockwise == 0 {
-            polygons.len()
-        } else {
-            clockwise
-        };
-        let around = polygons[..candidates]
-            .iter_mut()
-            .filter(|(area, outer)| area.abs() > size && encloses(&outer[0], &hole[0]))
-            .min_by(|(first, _), (second, _)| first.abs().total_cmp(&second.abs()));
-        match around {
-            Some((_, polygon)) => polygon.extend(hole),
-            None => polygons.push((size, hole)),
+    let mut corners = Corners::of(holes.iter().map(|(_, hole)| hole));
+    rings.append(&mut holes);
+
+    // Where no ring is clockwise, any that is not a hole in a larger one may have holes itself.
+    let candidates = if clockwise == 0 {
+        rings.len()
+    } else {
+        clockwise
+    };
+    let size = |place: usize| rings[place].0.abs();
+    let mut outer_of = vec![None; rings.len()];
+    for outer in 0..candidates {
+        if outer_of[outer].is_some() {
+            continue;
+        }
+        for hole in corners.enclosed_by(&rings[outer].1)? {
+            let hole = clockwise + hole;
+            if size(outer) > size(hole)
+                && outer_of[hole].is_none_or(|known| size(outer) < size(known))
+            {
+                outer_of[hole] = Some(outer);
+            }
         }
     }
-    Geometry::MultiPolygon(polygons.into_iter().map(|(_, rings)| rings).collect()).into_single()
+    // An outer ring always comes before its holes.
+    let mut polygons: Vec<Vec<Path>> = vec![Vec::new(); rings.len()];
+    for (place, (_, ring)) in rings.into_iter().enumerate() {
+        polygons[outer_of[place].unwrap_or(place)].push(ring);
+    }
+    polygons.retain(|rings| !rings.is_empty());
+    Ok(Geometry::MultiPolygon(polygons).into_single())
 }
 
 #[cfg(test)]
@@ -123,13 +185,34 @@ mod tests {
         ];
         let rings = vec![pond.clone(), land.clone(), island.clone(), lake.clone()];
         let expected = Geometry::MultiPolygon(vec![vec![land, lake], vec![island, pond]]);
-        assert_eq!(polygons_of_rings(rings), expected);
+        assert_eq!(polygons_of_rings(rings).unwrap(), expected);
+    }
+
+    #[test]
+    fn rings_that_all_turn_the_wrong_way_still_get_their_holes() {
+        let [land, lake, far] =
+            [(0.0, 10.0), (1.0, 9.0), (20.0, 21.0)].map(|(low, high)| square(low, high, false));
+        let rings = vec![far.clone(), lake.clone(), land.clone()];
+        let expected = Geometry::MultiPolygon(vec![vec![land, lake], vec![far]]);
+        assert_eq!(polygons_of_rings(rings).unwrap(), expected);
+    }
+
+    #[test]
+    fn a_long_shore_with_many_ponds_takes_few_tests() {
+        let west = (0..=200_000).map(|y| Position::flat(f64::from(y % 2) - 5.0, f64::from(y)));
+        let rest = [(3e5, 2e5), (3e5, 0.0), (-5.0, 0.0)].map(|(x, y)| Position::flat(x, y));
+        let ponds = (1..50_000).map(|at| square(f64::from(4 * at), f64::from(4 * at + 1), false));
+        let rings: Vec<Path> = [west.chain(rest).collect()]
+            .into_iter()
+            .chain(ponds)
+            .collect();
+        assert!(polygons_of_rings(rings.clone()).unwrap() == Geometry::Polygon(rings));
     }
 
     #[test]
     fn a_lone_ring_is_outer_whichever_way_it_turns() {
         let ring = square(0.0, 1.0, false);
-        let polygon = polygons_of_rings(vec![ring.clone()]);
+        let polygon = polygons_of_rings(vec![ring.clone()]).unwrap();
         assert_eq!(polygon, Geometry::Polygon(vec![ring]));
     }
 }

@@ -56,7 +56,7 @@ impl Projection {
         budget: &mut Budget,
     ) -> Result<Value, Error> {
         project(value, self.gives.as_ref(), &[self], remote, budget).map_err(|fault| {
-            if fault.code == Code::TooLarge {
+            if matches!(fault.code, Code::TooLarge | Code::Unavailable) {
                 return fault;
             }
             let who = remote.map_or("the handler".into(), |it| {

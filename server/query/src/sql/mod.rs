@@ -131,19 +131,15 @@ impl<'a> Printer<'a> {
                 "the query holds more than 65,535 values; use _in for long lists",
             ));
         }
-        let is_stored = |table: &TableId| {
-            use TableKind::{MaterializedView, Partitioned, Table};
-            matches!(
-                self.catalog.table(*table).schema.kind,
-                Table | Partitioned | MaterializedView
-            )
-        };
         Ok(Statement {
             sql: text::Fragment::text(sql).into(),
             parameters: self.parameters,
             openings: Openings(Some(self.openings.into())),
             source: self.catalog.table(root).source.clone(),
-            reads_stored_rows: self.tables.iter().all(is_stored),
+            reads_stored_rows: self
+                .tables
+                .iter()
+                .all(|table| is_stored(self.catalog.table(*table))),
             tables: self.tables,
             rereads_root: self.repeated.contains(&root),
             unpredictable: self.unpredictable,
@@ -228,6 +224,14 @@ impl<'a> Printer<'a> {
         });
         self.literal(literal, data_type)
     }
+}
+
+/// Whether reading it runs nothing of the user's, as a view or a foreign table may.
+fn is_stored(table: &Table) -> bool {
+    matches!(
+        table.schema.kind,
+        TableKind::Table | TableKind::Partitioned | TableKind::MaterializedView
+    )
 }
 
 /// PostgreSQL reads `now`, `today` and the like as dates.

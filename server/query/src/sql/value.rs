@@ -7,7 +7,7 @@ use platmap_model::{BoolExp, Code, DataType, Error, Expr, TypeKind};
 
 use super::spatial::{as_geography, as_geometry};
 use super::text::{Sql, sql};
-use super::{Printer, Row};
+use super::{Printer, Row, is_stored};
 
 impl<'a> Printer<'a> {
     /// Binds as tightly as a column does, so a cast or an operator can follow.
@@ -16,6 +16,17 @@ impl<'a> Printer<'a> {
             Expr::Column(column) => row.column(&column.name),
             Expr::Ordinal => row.column(super::rows::ORDINAL),
             Expr::Computed(call) => self.call(call, Some(row)),
+            // A view's column may be computed, and the test must not compute it a second time.
+            Expr::Apply(inner, operation @ Operation::NullIfLarger(_))
+                if !(matches!(**inner, Expr::Column(_)) && is_stored(row.table)) =>
+            {
+                let tested = self.apply(&sql!("once.item"), &inner.data_type(), operation);
+                sql!(
+                    "(SELECT {} FROM (SELECT {} AS item OFFSET 0) once)",
+                    tested,
+                    self.value(inner, row)
+                )
+            }
             Expr::Apply(inner, operation) => {
                 let printed = self.value(inner, row);
                 self.apply(&printed, &inner.data_type(), operation)
