@@ -3,6 +3,8 @@
 //! Douglas–Peucker keeps every spike, however thin. Here the vertices go whose loss changes the least area, as in
 //! Visvalingam–Whyatt, so a fringe of spikes thins out and the outline stays. Lines and points are left alone.
 
+use std::collections::HashSet;
+
 use geo::{Coord, Vector2DOps};
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -43,6 +45,7 @@ pub fn limit_crossings(shape: &mut Shape) {
         if is_tangled(shape, rounded) {
             coarsen_while(shape, PIXEL, |shape| is_tangled(shape, rounded));
             coarsen_while(shape, ANY_AREA, |shape| is_tangled(shape, |coord| coord));
+            while is_tangled(shape, |coord| coord) && drop_smaller_rings(shape) {}
         }
     }
 }
@@ -62,6 +65,38 @@ fn coarsen_while(shape: &mut Shape, largest_area: f64, has_too_much: impl Fn(&Sh
             area *= 2.0;
         }
     }
+}
+
+/// Drops the smaller half of the rings, and the holes of a shell that goes. Returns whether there were any to drop.
+fn drop_smaller_rings(shape: &mut Shape) -> bool {
+    let size = |ring: &[Coord]| {
+        let twice_area: f64 = ring
+            .windows(2)
+            .map(|ends| ends[0].wedge_product(ends[1]))
+            .sum();
+        twice_area.abs()
+    };
+    let parts = shape.view().parts().enumerate();
+    let rings = parts.filter(|(_, (kind, _))| is_ring(*kind));
+    let mut sizes: Vec<_> = rings
+        .map(|(place, (_, ring))| (size(ring), place))
+        .collect();
+    sizes.sort_by(|first, second| first.0.total_cmp(&second.0));
+    let smaller: HashSet<_> = sizes[..sizes.len() / 2]
+        .iter()
+        .map(|(_, place)| *place)
+        .collect();
+    let (mut place, mut has_shell) = (0, true);
+    shape.shorten_parts(|kind, coords| {
+        let stays = !smaller.contains(&place) && (kind != PartKind::Hole || has_shell);
+        if kind == PartKind::Shell {
+            has_shell = stays;
+        }
+        place += 1;
+        if stays { coords.len() } else { 0 }
+    });
+    shape.parts.retain(|part| part.len > 0);
+    !smaller.is_empty()
 }
 
 /// Moves the vertices that stay to the front, and returns their number. No two neighbours go in one pass, so each

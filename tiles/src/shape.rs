@@ -87,7 +87,10 @@ impl Shape {
     }
 
     /// `shorten` moves what stays of a part to its front, and returns how much that is.
-    pub(crate) fn shorten_parts(&mut self, shorten: impl Fn(PartKind, &mut [Coord]) -> usize) {
+    pub(crate) fn shorten_parts(
+        &mut self,
+        mut shorten: impl FnMut(PartKind, &mut [Coord]) -> usize,
+    ) {
         let (mut read, mut written) = (0, 0);
         for part in &mut self.parts {
             let end = read + part.len as usize;

@@ -7,6 +7,9 @@ use platmap_model::{Code, Error};
 
 use crate::{Capacity, Reservation};
 
+/// A body of no stated length that grows past this is taken to be of the largest size.
+const SHORT: usize = 1 << 20;
+
 /// How large a route lets a body be, and what it makes of one.
 #[derive(Clone, Copy)]
 pub struct BodyLimit {
@@ -22,6 +25,8 @@ pub struct RequestBody {
     /// Room for the body and for what is made of it. Nothing has been charged to it yet.
     pub memory: Reservation,
     limit: BodyLimit,
+    /// What `memory` has room for.
+    reserved: usize,
 }
 
 impl RequestBody {
@@ -30,6 +35,7 @@ impl RequestBody {
             bytes: Vec::new(),
             memory: Capacity::get().requests.start(),
             limit,
+            reserved: 0,
         }
     }
 
@@ -64,8 +70,8 @@ impl RequestBody {
         }
     }
 
-    /// To be called before `more` bytes are added. Until the last of them is known, only the bytes themselves are
-    /// reserved, so that many bodies of no stated length can be read at once.
+    /// To be called before `more` bytes are added. It holds nothing of the budget while it waits, so bodies that are
+    /// half read never block each other.
     pub async fn make_room(&mut self, more: usize, is_last: bool) -> Result<(), Error> {
         let limit = self.limit;
         let length = self.bytes.len().saturating_add(more);
@@ -78,14 +84,17 @@ impl RequestBody {
             );
             return Err(Error::new(Code::TooLarge, message));
         }
-        // Doubling keeps the waits few, and the floor keeps what is read uncounted as small as with a stated length.
-        let expected = if is_last {
-            length * limit.expansion
-        } else {
-            let floor = length.min(Capacity::get().requests.allowance) * limit.expansion;
-            length.next_power_of_two().max(floor)
+        let expected = match length {
+            _ if is_last => length,
+            // Doubling keeps the waits few.
+            ..=SHORT => length.next_power_of_two(),
+            _ => limit.max_bytes,
         };
-        self.memory.make_room(expected).await?;
+        if expected * limit.expansion > self.reserved {
+            self.reserved = expected * limit.expansion;
+            self.memory.trim();
+            self.memory = Capacity::get().requests.reserve(self.reserved).await?;
+        }
         self.bytes.reserve(more);
         Ok(())
     }

@@ -80,7 +80,7 @@ impl Capacity {
                 bytes: if limits.reserve_percent == 0 {
                     for_requests
                 } else {
-                    for_requests.half_for_anonymous()
+                    for_requests.less_for_anonymous()
                 },
                 allowance: 256 << 10,
                 setting: "--request-memory-mb",

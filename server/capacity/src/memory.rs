@@ -57,18 +57,24 @@ impl MemoryBudget {
         }
     }
 
-    /// A reservation that has waited for room, as by [`Reservation::make_room`].
+    /// Waits until there is room for the `expected` bytes, or for as many as one caller can have.
+    /// Charges up to that amount then cannot fail.
     pub async fn reserve(&self, expected: usize) -> Result<Reservation, Error> {
-        let reservation = self.start();
-        reservation.make_room(expected).await?;
-        Ok(reservation)
+        if expected <= self.allowance {
+            return Ok(self.start());
+        }
+        let wait = Capacity::get().limits.memory_wait;
+        let reserved = Box::pin(timeout(wait, self.reserve_patiently(expected))).await;
+        reserved.map_err(|_| self.spent())?
     }
 
     /// As [`Self::reserve`], but it waits for as long as it takes: for work that has a time limit of its own.
     pub async fn reserve_patiently(&self, expected: usize) -> Result<Reservation, Error> {
         let reservation = self.start();
-        if let Some((claim, missing)) = reservation.missing(expected) {
-            Box::pin(reservation.wait_for(claim, missing)).await?;
+        if expected > self.allowance {
+            let amount = (expected - self.allowance).min(self.bytes.caller_share());
+            let permit = Box::pin(self.bytes.acquire(Claim::current(), amount)).await;
+            reservation.usage().permit = Some(permit.map_err(|_| self.spent())?);
         }
         Ok(reservation)
     }
@@ -92,39 +98,6 @@ impl MemoryBudget {
 }
 
 impl Reservation {
-    /// Waits until it has room for `total` bytes, or for as many as one caller can have, so that charges up to that
-    /// amount cannot fail. It should hold little while it waits, or those who wait could block each other until their time is up.
-    pub async fn make_room(&self, total: usize) -> Result<(), Error> {
-        let Some((claim, missing)) = self.missing(total) else {
-            return Ok(());
-        };
-        let wait = Capacity::get().limits.memory_wait;
-        let waited = Box::pin(timeout(wait, self.wait_for(claim, missing))).await;
-        waited.map_err(|_| self.budget.spent())?
-    }
-
-    fn missing(&self, total: usize) -> Option<(Claim, usize)> {
-        let usage = self.usage();
-        let needed = total
-            .checked_sub(usage.allowance)?
-            .min(self.budget.bytes.caller_share());
-        let (claim, held) = match &usage.permit {
-            Some(permit) => (permit.claim().clone(), permit.amount()),
-            None => (Claim::current(), 0),
-        };
-        (needed > held).then(|| (claim, needed - held))
-    }
-
-    async fn wait_for(&self, claim: Claim, bytes: usize) -> Result<(), Error> {
-        let more = self.budget.bytes.acquire(claim, bytes).await;
-        let more = more.map_err(|_| self.budget.spent())?;
-        match &mut self.usage().permit {
-            Some(permit) => permit.absorb(more),
-            none => *none = Some(more),
-        }
-        Ok(())
-    }
-
     /// Counts bytes that are about to be allocated. It never waits, and after a refusal they are not counted.
     pub fn charge(&self, bytes: usize) -> Result<(), Error> {
         let mut usage = self.usage();

@@ -71,10 +71,10 @@ impl FairSemaphore {
         })))
     }
 
-    /// Keeps half from anonymous callers: for what is asked for in amounts that a role's reserve would not cover.
-    pub(crate) fn half_for_anonymous(self) -> Self {
+    /// Keeps two fifths from anonymous callers: for what is asked for in amounts that a role's reserve would not cover.
+    pub(crate) fn less_for_anonymous(self) -> Self {
         let mut state = self.state();
-        state.shares = state.shares.half_for_anonymous();
+        state.shares = state.shares.less_for_anonymous();
         drop(state);
         self
     }
@@ -141,15 +141,6 @@ impl Permit {
             self.amount += more;
         }
         is_taken
-    }
-
-    /// Takes over what another permit of the same semaphore and claim holds.
-    pub(crate) fn absorb(&mut self, mut other: Self) {
-        self.amount += std::mem::take(&mut other.amount);
-    }
-
-    pub(crate) fn claim(&self) -> &Claim {
-        &self.claim
     }
 
     pub fn shrink_to(&mut self, amount: usize) {

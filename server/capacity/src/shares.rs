@@ -110,11 +110,11 @@ impl Shares {
         }
     }
 
-    /// The same, with anonymous callers sharing only half of the whole.
-    pub fn half_for_anonymous(self) -> Self {
+    /// The same, with anonymous callers sharing three fifths of the whole, and half at most for one of them.
+    pub fn less_for_anonymous(self) -> Self {
         Self {
-            anonymous: self.anonymous / 2,
-            anonymous_caller: self.anonymous_caller / 2,
+            anonymous: self.anonymous / 5 * 3,
+            anonymous_caller: self.anonymous_caller.min(self.anonymous / 2),
             ..self
         }
     }

@@ -66,9 +66,10 @@ async fn a_variable_of_many_lists_takes_no_more_room_than_its_text() {
         json!({"name": "find", "url": "find", "methods": ["POST"], "definition": definition});
     app.metadata("create_rest_endpoint", endpoint).await;
     let (bystander, client, lists) = (Bystander::start(&app), app.admin(), nested_lists());
-    // PostgreSQL would take more to read it than an anonymous caller's share.
+    // PostgreSQL would take more to read this than an anonymous caller's share.
+    let more_lists = list("[[[[0]]]]", 440_000);
     assert_eq!(
-        outcome(&app.anonymous(), AS_JSON, &lists).await,
+        outcome(&app.anonymous(), AS_JSON, &more_lists).await,
         "too-large"
     );
     for (query, expected) in [
@@ -329,7 +330,7 @@ async fn a_crowd_that_announces_large_bodies_leaves_room_for_the_largest_of_the_
         crowd.push(announce(&app, address, "content-length: 4000000\r\n\r\n{").await);
     }
     eventually("its share is reserved", async || {
-        request_memory(&app).await > 3.7e8
+        request_memory(&app).await > 4.4e8
     })
     .await;
     let text = format!("\"{}\"", "x".repeat(30_000_000));
@@ -337,8 +338,8 @@ async fn a_crowd_that_announces_large_bodies_leaves_room_for_the_largest_of_the_
 }
 
 #[tokio::test]
-async fn bodies_of_no_stated_length_reserve_only_what_has_come() {
-    let app = capped(NOTES, &["notes"], &[]).await;
+async fn bodies_of_no_stated_length_reserve_little_while_short_and_take_turns_when_long() {
+    let app = capped(NOTES, &["notes"], &[("PLATMAP_MEMORY_TIMEOUT", "600")]).await;
     let start = format!(
         "transfer-encoding: chunked\r\n\r\n19000\r\n{}\r\n",
         " ".repeat(0x19000)
@@ -352,11 +353,15 @@ async fn bodies_of_no_stated_length_reserve_only_what_has_come() {
     })
     .await;
     assert!(request_memory(&app).await < 2e7);
-    let body = operation(AS_JSON, &list("0", 500_000));
-    let chunks = futures_util::stream::iter([Ok::<_, std::io::Error>(body)]);
-    let request = app.anonymous().request(Method::POST, "/v1/graphql");
-    let reply = Reply::to(request.body(reqwest::Body::wrap_stream(chunks))).await;
-    assert_eq!(reply.ok().json(), json!({"data": {"notes": []}}));
+    let body = operation(UNUSED, &format!("\"{}\"", "x".repeat(30_000_000)));
+    let send = async || {
+        let chunks = futures_util::stream::iter([Ok::<_, std::io::Error>(body.clone())]);
+        let request = app.anonymous().request(Method::POST, "/v1/graphql");
+        Reply::to(request.body(reqwest::Body::wrap_stream(chunks))).await
+    };
+    for reply in futures_util::future::join_all([send(), send(), send()]).await {
+        assert_eq!(reply.ok().json(), json!({"data": {"notes": []}}));
+    }
 }
 
 #[tokio::test]
@@ -370,4 +375,29 @@ async fn an_error_quotes_only_so_much_of_its_request() {
         let reply = app.anonymous().post("/v1/graphql", &body).await;
         assert!(reply.json()["errors"].is_array() && reply.body.len() < 20_000);
     }
+}
+
+#[tokio::test]
+async fn an_anonymous_caller_can_insert_thirty_megabytes_of_small_shapes() {
+    let app = capped(NOTES, &["notes"], &[]).await;
+    app.permit(
+        "public",
+        "insert",
+        "notes",
+        json!({"columns": "*", "check": {}}),
+    )
+    .await;
+    let ring = list("[-97.7412345,30.2712345]", 5);
+    let rows = list(
+        &format!(r#"{{"data":1,"geom":{{"type":"Polygon","coordinates":[{ring}]}}}}"#),
+        170_000,
+    );
+    assert!(rows.len() > 30_000_000);
+    let insert =
+        "mutation ($v: [notes_insert_input!]!) { insert_notes(objects: $v) { affected_rows } }";
+    assert_eq!(outcome(&app.anonymous(), insert, &rows).await, "data");
+    assert_eq!(
+        app.database.value("select count(*) from notes").await,
+        170_000
+    );
 }

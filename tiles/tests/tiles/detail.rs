@@ -93,3 +93,12 @@ fn islands_that_touch_once_rounded_cost_the_mainland_nothing() {
     let on_mainland = only(all).coords_iter().filter(|at| at.x > 1000.0).count();
     assert_eq!(on_mainland, alone.coords_count());
 }
+
+#[test]
+fn a_heap_of_triangles_keeps_its_largest() {
+    let mut random = StdRng::seed_from_u64(3);
+    let mut place = || random.random_range(0.0..4096.0);
+    let triangle = |_| Polygon::new((0..3).map(|_| (place(), place())).collect(), Vec::new());
+    let heap: MultiPolygon = (0..5000).map(triangle).collect();
+    assert_area(&only(heap), 4096.0 * 4096.0, 0.1);
+}

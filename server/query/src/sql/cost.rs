@@ -12,9 +12,7 @@ use super::statement::Parameter;
 /// About what PostgreSQL takes to plan one.
 const CONDITION_BYTES: usize = 4 << 10;
 
-/// The planner's search for an order of joins takes 65 MB for 12 relationships in one filter, and 2 GB for 48.
-/// So the n-th of a filter costs n² points, and some more for the hash table that it may get.
-/// A statement has one and a half points for each of `--max-table-references`.
+/// What a join costs for the hash table that it may get.
 const HASH_TABLE_POINTS: usize = 10;
 
 #[derive(Default)]
@@ -49,6 +47,9 @@ impl Cost {
     }
 
     /// Whether the planner can afford to treat one more `EXISTS` as a join.
+    ///
+    /// Its search for an order of joins takes 65 MB for 12 relationships in one filter, and 2 GB for 48. So the n-th of
+    /// a filter costs n² points, and a statement has one and a half points for each of `--max-table-references`.
     pub fn try_add_join(&mut self) -> bool {
         let points = self.join_points + HASH_TABLE_POINTS + (self.joins_together + 1).pow(2);
         let is_affordable = points
