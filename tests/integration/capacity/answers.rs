@@ -210,3 +210,37 @@ async fn a_mutation_that_took_effect_is_not_answered_with_try_again() {
         reply.text()
     );
 }
+
+#[tokio::test]
+async fn a_quick_read_that_outgrows_its_short_form_is_run_in_full() {
+    let sql = "create table shelves (id int primary key); insert into shelves values (1), (2), (3);
+               create table boxes (shelf_id int, label text);
+               insert into boxes values (1, 'small'), (3, repeat('x', 20000));
+               insert into boxes select 2, n::text from generate_series(1, 257) n;";
+    let app = capped(
+        sql,
+        &["shelves", "boxes"],
+        &[("PLATMAP_MERGE_READS_UNDER", "30000000")],
+    )
+    .await;
+    relate(&app, "array", ("shelves", "id"), ("boxes", "shelf_id")).await;
+    let short_forms = "select count(*) > 0 from pg_stat_activity where datname = current_database()
+                       and application_name = 'platmap' and query like '%LIMIT 257%'";
+    // Each has its own SQL. The second alias is the name that the printer gives the rows.
+    for (alias, shelf, count, length) in [("label", 2, 257, 1), ("r3", 3, 1, 20_000)] {
+        let query = format!(
+            "query ($id: Int!) {{ shelves_by_pk(id: $id) {{ boxes {{ {alias}: label }} }} }}"
+        );
+        let read = async |id| {
+            app.anonymous().query_with(&query, json!({"id": id})).await["shelves_by_pk"].take()
+        };
+        for _ in 0..3 {
+            assert_eq!(read(1).await, json!({"boxes": [{alias: "small"}]}));
+            assert_eq!(read(4).await, json!(null));
+        }
+        assert_eq!(app.database.value(short_forms).await, true);
+        let outgrown = read(shelf).await;
+        assert_eq!(outgrown["boxes"].as_array().unwrap().len(), count);
+        assert_eq!(outgrown["boxes"][0][alias].as_str().unwrap().len(), length);
+    }
+}

@@ -52,6 +52,13 @@ pub struct JsonStream<'a> {
 }
 
 impl JsonStream<'_> {
+    pub(super) fn whole(json: Vec<u8>) -> Self {
+        Self {
+            first: Some(json),
+            rest: None,
+        }
+    }
+
     /// `None` after the last part. After an error, the parts so far are not the whole.
     pub async fn next_part(&mut self) -> Result<Option<Vec<u8>>, Error> {
         match (self.first.take(), &mut self.rest) {

@@ -3,22 +3,22 @@
 //! Most of what a quick read costs is the round trip and the setting up of its plan, which several can share. A read
 //! that finds none of its kind under way leaves at once. Others gather until that one is back or they are enough. Each still runs after
 //! it came, with its own values, and whatever goes wrong or takes long, each is run again alone.
+//!
+//! Quick reads are sent in their short form, alone or together. One whose answer proves too long for it is run again in full.
 
 use std::collections::HashMap;
-use std::pin::pin;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
 use futures_util::TryStreamExt;
-use platmap_capacity::AnswerBuffer;
-use platmap_model::Error;
+use platmap_model::{Code, Error};
 use platmap_telemetry::metrics::METRICS;
 use sqlx::Row;
+use sqlx::postgres::PgRow;
 use tokio::sync::oneshot;
 use tokio::time::{sleep, timeout};
 
 use super::crowd::{Crowd, MOST_TOGETHER};
-use super::json::Assembler;
 use super::{Database, Demand, JsonStream, Lane};
 use crate::Statement;
 use crate::sql::Values;
@@ -81,6 +81,8 @@ struct Flight {
     is_crowded: bool,
     /// It follows hard on the one before, so more reads are likely to be near.
     is_busy: bool,
+    /// Reads of its kind have lately been quick.
+    is_trusted: bool,
 }
 
 enum Arrival {
@@ -97,8 +99,10 @@ impl Database {
     /// Runs an authorized [`crate::Select`] in one round trip, and gives its answer as it arrives.
     pub async fn stream<'a>(&self, statement: &'a Statement) -> Result<JsonStream<'a>, Error> {
         let mut flight = None;
-        if !self.options().merge_under.is_zero() && statement.can_be_merged() {
-            let kind = self.0.merger.kind_of(statement);
+        if !self.options().merge_under.is_zero()
+            && let Some(sql) = statement.short_sql()
+        {
+            let kind = self.0.merger.kind_of(sql, statement);
             let mut arrival = kind.arrive(self, statement);
             if matches!(arrival, Arrival::Alone(Flight { is_busy: true, .. })) {
                 // Requests that have come in already get their turn, and may go along.
@@ -113,9 +117,19 @@ impl Database {
                     let mut span = statement.span();
                     span.text("platmap.merged", "true");
                     if let Ok(json) = answer.await {
-                        let (first, rest) = (Some(json), None);
-                        return Ok(JsonStream { first, rest });
+                        return Ok(JsonStream::whole(json));
                     }
+                }
+            }
+        }
+        if let Some(flight) = flight.as_ref().filter(|flight| flight.is_trusted) {
+            match Box::pin(self.select_short(&statement.short_form())).await {
+                Err(error) if error.code == Code::TooLarge => {
+                    lock(&flight.kind.state).calm = CALM_AFTER_LOSS;
+                }
+                answer => {
+                    flight.judge();
+                    return answer.map(JsonStream::whole);
                 }
             }
         }
@@ -128,20 +142,20 @@ impl Database {
 }
 
 impl Merger {
-    fn kind_of(&self, statement: &Statement) -> Arc<Kind> {
+    fn kind_of(&self, sql: &Arc<str>, statement: &Statement) -> Arc<Kind> {
         let mut kinds = lock(&self.0);
-        if let Some(kind) = kinds.get(statement.shared_sql()) {
+        if let Some(kind) = kinds.get(sql) {
             return kind.clone();
         }
         if kinds.len() >= MOST_KINDS {
             kinds.clear();
         }
         let kind = Arc::new(Kind {
-            example: statement.clone(),
+            example: statement.short_form(),
             merged_sql: Default::default(),
             state: Mutex::default(),
         });
-        kinds.insert(statement.shared_sql().clone(), kind.clone());
+        kinds.insert(sql.clone(), kind.clone());
         kind
     }
 }
@@ -232,6 +246,7 @@ impl Kind {
             reads,
             started,
             is_crowded,
+            is_trusted: state.is_gathering(),
             is_busy: state.is_gathering()
                 && state.last_back.is_some_and(|back| started - back < quick),
         }
@@ -259,8 +274,7 @@ impl Flight {
         let sql = self.kind.merged_sql[count - 1].get_or_init(|| example.merged_sql(count));
         let statement = example.merged(sql.clone(), values);
         let patience = self.database.options().merge_under * PATIENCE;
-        let Ok(Ok(results)) = timeout(patience, Box::pin(self.read(&statement, count))).await
-        else {
+        let Ok(Ok(rows)) = timeout(patience, Box::pin(self.read(&statement))).await else {
             lock(&self.kind.state).calm = CALM_AFTER_LOSS;
             return;
         };
@@ -268,9 +282,16 @@ impl Flight {
         self.judge();
         // Their callers may be back before the flight has ended, and must not be counted twice.
         lock(&self.kind.state).crowd.aboard -= std::mem::take(&mut self.reads);
-        for (answer, result) in answers.into_iter().zip(results) {
-            // Its caller may have left.
-            let _ = answer.send(result.finish());
+        let mut answers: Vec<_> = answers.into_iter().map(Some).collect();
+        for row in rows {
+            let place = row.try_get::<i32, _>(1).ok();
+            let answer = place.and_then(|place| answers.get_mut(usize::try_from(place).ok()?));
+            if let (Some(answer), Ok(json)) =
+                (answer.and_then(Option::take), row.try_get_unchecked(0))
+            {
+                // Its caller may have left.
+                let _ = answer.send(json);
+            }
         }
         for _ in 0..LAST_CALLS {
             if !self.is_followed_by_few() {
@@ -280,26 +301,12 @@ impl Flight {
         }
     }
 
-    /// Fails if one of the reads has a long answer, which must be streamed.
-    async fn read(&self, statement: &Statement, count: usize) -> Result<Vec<Assembler>, Error> {
-        let mut results: Vec<_> = (0..count).map(|_| Assembler::new(statement)).collect();
+    async fn read(&self, statement: &Statement) -> Result<Vec<PgRow>, Error> {
         let mut reader = self.database.reader(Demand::new(Lane::Prompt, [])).await?;
         reader.open(statement).await?;
-        {
-            let mut rows = pin!(reader.rows(statement));
-            while let Some(row) = rows.try_next().await? {
-                let place = row.try_get::<i32, _>(1).ok();
-                let result = place.and_then(|place| results.get_mut(usize::try_from(place).ok()?));
-                if let Some(result) = result {
-                    result.push(&row);
-                    if result.full_part().is_some() {
-                        return Err(AnswerBuffer::too_large());
-                    }
-                }
-            }
-        }
+        let rows = reader.rows(statement).try_collect().await?;
         reader.close(statement).await?;
-        Ok(results)
+        Ok(rows)
     }
 
     /// Whether the reads that would leave when it ends are fewer than their share.

@@ -5,8 +5,8 @@ use std::pin::pin;
 use futures_util::future::Either;
 use futures_util::{Stream, TryStreamExt};
 use platmap_model::{Code, Error};
-use sqlx::Executor;
 use sqlx::postgres::PgRow;
+use sqlx::{Executor, Row};
 
 use super::json::Assembler;
 use super::replicas::Pulse;
@@ -40,17 +40,35 @@ impl Database {
         lane: Lane,
         statement: &'a Statement,
     ) -> Result<JsonStream<'a>, Error> {
+        self.read(lane, statement, |reader| reader.stream(statement))
+            .await
+    }
+
+    /// The one value of a short form.
+    pub(super) async fn select_short(&self, statement: &Statement) -> Result<Vec<u8>, Error> {
+        self.read(Lane::Prompt, statement, |reader| {
+            reader.select_short(statement)
+        })
+        .await
+    }
+
+    async fn read<T, F: Future<Output = Result<T, Error>>>(
+        &self,
+        lane: Lane,
+        statement: &Statement,
+        run: impl Fn(Reader) -> F,
+    ) -> Result<T, Error> {
         let demand = || Demand::to_run(lane, statement);
         if let Some(replicas) = &self.0.replicas
             && let Some(answer) = Box::pin(async {
-                let answer = replicas.reader(demand()).await?.stream(statement).await;
+                let answer = run(replicas.reader(demand()).await?).await;
                 Some(answer).filter(|answer| !answer.as_ref().is_err_and(may_be_the_replicas))
             })
             .await
         {
             return answer;
         }
-        self.own_reader(demand()).await?.stream(statement).await
+        run(self.own_reader(demand()).await?).await
     }
 
     /// Streams the rows of an authorized [`crate::Scan`], all from one snapshot. Dropping the stream cancels the query.
@@ -117,6 +135,17 @@ pub(super) fn may_be_the_replicas(error: &Error) -> bool {
 }
 
 impl Reader {
+    async fn select_short(mut self, statement: &Statement) -> Result<Vec<u8>, Error> {
+        self.open(statement).await?;
+        let row = self.database.fetch_one(&mut self.lease, statement);
+        let row = Pulse::outlive(self.pulse.as_ref(), row).await?;
+        let json = row
+            .try_get_unchecked(0)
+            .map_err(|cause| self.database.explain(&cause, Some(statement)))?;
+        self.close(statement).await?;
+        Ok(json)
+    }
+
     async fn stream(mut self, statement: &Statement) -> Result<JsonStream<'_>, Error> {
         let mut parts = Box::pin(async_stream::try_stream! {
             self.open(statement).await?;

@@ -3,7 +3,7 @@
 use platmap_model::filter::{Aggregate, Operation};
 use platmap_model::{DataType, Error, Expr, TableId};
 
-use super::size::{Copies, bounded_list, bounded_value, sliced};
+use super::size::{Copies, bounded_list, bounded_value, short_list, sliced};
 use super::text::{Sql, sql};
 use super::value::combine;
 use super::{Printer, Row, Statement};
@@ -20,15 +20,16 @@ impl<'a> Printer<'a> {
         written: &[String],
     ) -> Result<Statement, Error> {
         self.written = Some(self.texts(written.iter().cloned()));
+        self.copies = Copies::in_select(select);
         self.root(select)
     }
 
     /// A list is not built in PostgreSQL: its items are the statement's rows.
     pub(super) fn root(mut self, select: &Select) -> Result<Statement, Error> {
-        self.copies = Copies::in_select(select);
         let rows = &select.rows;
         let (value, from) = if let Shape::List(members) = &select.shape {
-            self.items(rows, rows.limit, members, None)
+            let (object, from) = self.items(rows, rows.limit, members, None);
+            (sql!("to_json({})", object), from)
         } else {
             let value = sql!("coalesce({}, 'null')", self.select(select, None));
             (value, Sql::default())
@@ -38,6 +39,14 @@ impl<'a> Printer<'a> {
             is_list: matches!(select.shape, Shape::List(_)),
             ..statement
         })
+    }
+
+    /// The same answer as `full` gives, from the same parameters, if all of its lists are short.
+    pub(super) fn short_form(mut self, select: &Select, full: &Statement) -> Sql {
+        self.is_short_form = true;
+        let sql = sql!("SELECT coalesce({}, 'null')", self.select(select, None));
+        debug_assert_eq!(self.parameters, full.parameters);
+        sql
     }
 
     /// A subquery that gives one JSON value.
@@ -71,11 +80,16 @@ impl<'a> Printer<'a> {
         members: &Members<Output>,
         from: Option<Row<'a>>,
     ) -> Sql {
-        let (item, from) = self.items(rows, limit, members, from);
-        bounded_list(&item, &from, self.copies.list_limit(rows.source.table()))
+        let (object, from) = self.items(rows, limit, members, from);
+        if self.is_short_form {
+            // `coalesce` keeps `r.*` one value, which a select list would spread.
+            return short_list(&sql!("coalesce({})", object), &from);
+        }
+        let limit = self.copies.list_limit(rows.source.table());
+        bounded_list(&sql!("to_json({})", object), &from, limit)
     }
 
-    /// A row's JSON object, and the `FROM` that gives those rows.
+    /// A row as by [`Self::object`], and the `FROM` that gives those rows.
     fn items(
         &mut self,
         rows: &Rows,
@@ -87,8 +101,10 @@ impl<'a> Printer<'a> {
             printer.outputs(members, row)
         });
         let alias = self.alias("r");
-        let item = sql!("to_json({})", self.object(members, &alias));
-        (item, sql!(" FROM ({}) {}", query, alias))
+        (
+            self.object(members, &alias),
+            sql!(" FROM ({}) {}", query, alias),
+        )
     }
 
     /// The first row of `query` as an object.

@@ -16,22 +16,32 @@ pub(crate) struct Values(Vec<Parameter>);
 
 impl Statement {
     /// Whether it is small, and calls nothing of the user's that might mind running twice or beside another's run.
-    pub(crate) fn can_be_merged(&self) -> bool {
+    pub(super) fn is_small_and_repeatable(&self) -> bool {
         self.reads_stored_rows
             && !(self.unpredictable || self.native)
             && self.parameters.len() <= MOST_PARAMETERS
             && self.size() <= MOST_BYTES
     }
 
-    pub(crate) fn shared_sql(&self) -> &Arc<str> {
-        &self.sql
+    /// The SQL of its short form, which all reads of its kind share.
+    pub(crate) fn short_sql(&self) -> Option<&Arc<str>> {
+        self.short_sql.as_ref()
+    }
+
+    /// Itself, if it has no short form.
+    pub(crate) fn short_form(&self) -> Self {
+        let mut statement = self.clone();
+        if let Some(sql) = statement.short_sql.take() {
+            (statement.sql, statement.is_list) = (sql, false);
+        }
+        statement
     }
 
     pub(crate) fn values(&self) -> Values {
         Values(self.parameters.clone())
     }
 
-    /// SQL that gives the rows of so many runs, each with the place of its run.
+    /// SQL that gives a row for each of so many runs of a short form: its one value, and its place among them.
     pub(crate) fn merged_sql(&self, runs: usize) -> Arc<str> {
         let width = self.parameters.len();
         let mut sql = "SELECT answer.json, place FROM (VALUES ".to_owned();

@@ -42,7 +42,15 @@ impl Authorized<'_, Select> {
         if let Some(translated) = Statement::for_agent(by, &select, None) {
             return translated;
         }
-        Printer::new(by).root(&select)
+        let mut printer = Printer::new(by);
+        printer.copies = Copies::in_select(&select);
+        let may_be_short = printer.copies.are_few();
+        let mut statement = printer.root(&select)?;
+        if may_be_short && statement.is_small_and_repeatable() {
+            let short_form = Printer::new(by).short_form(&select, &statement);
+            statement.short_sql = Some(text::Fragment::text(&short_form).into());
+        }
+        Ok(statement)
     }
 }
 
@@ -96,6 +104,7 @@ pub(crate) struct Printer<'a> {
     /// Columns of the root of the query, each with the value that it must have.
     looked_up: Vec<(String, Sql)>,
     copies: Copies,
+    is_short_form: bool,
     cost: Cost,
     /// The first fault met. No more conditions are printed after it, and `finish` reports it.
     fault: Option<Error>,
@@ -116,6 +125,7 @@ impl<'a> Printer<'a> {
             written: None,
             looked_up: Vec::new(),
             copies: Copies::default(),
+            is_short_form: false,
             cost: Cost::default(),
             fault: None,
         }
@@ -133,6 +143,7 @@ impl<'a> Printer<'a> {
         }
         Ok(Statement {
             sql: text::Fragment::text(sql).into(),
+            short_sql: None,
             parameters: self.parameters,
             openings: Openings(Some(self.openings.into())),
             source: self.catalog.table(root).source.clone(),

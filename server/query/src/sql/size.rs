@@ -3,6 +3,9 @@
 //! A root list is sent row by row, so it may have any length. A nested list is built whole, so PostgreSQL adds up its
 //! items as it goes, and fails at `--max-answer-mb`. Aliases could multiply that without end, so the copies of a list
 //! or of a column share the limit.
+//!
+//! That costs a read of twenty rows a quarter more in PostgreSQL. So a read that has lately been quick is first tried in a
+//! short form, which gives one row and fails as soon as a list is not short.
 
 use foldhash::HashMap;
 use platmap_capacity::AnswerBuffer;
@@ -20,6 +23,11 @@ pub(crate) const TOO_LARGE: &str = "platmap: over --max-answer-mb at ";
 
 /// So many copies of one thing may each have the whole limit.
 const FREE_COPIES: usize = 4;
+
+/// What a list may have in the short form: so many items, each of at most this fraction of `--max-answer-mb`.
+const SHORT_LIST_ITEMS: usize = 256;
+const SHORT_ITEM_FRACTION: usize = 4096;
+const MOST_SHORT_LISTS: usize = 16;
 
 /// A whole statement that gives the JSON `value` in slices, for each row of `from`, which may be empty.
 pub(super) fn sliced(value: &Sql, from: &Sql) -> Sql {
@@ -54,6 +62,23 @@ pub(super) fn bounded_list(item: &Sql, from: &Sql, limit: usize) -> Sql {
     )
 }
 
+/// As [`bounded_list`], for the short form. `item` is a row or a JSON value.
+///
+/// A bare `LIMIT` would make PostgreSQL choose a plan for the first few rows, which can be far slower than the full form's.
+/// Under an `ORDER BY` it plans for all rows, and it drops a constant one without sorting.
+pub(super) fn short_list(item: &Sql, from: &Sql) -> Sql {
+    let item_limit = AnswerBuffer::max_bytes() / SHORT_ITEM_FRACTION;
+    sql!(
+        "(SELECT coalesce(json_agg(item) FILTER (WHERE {}), '[]') FROM (\
+         SELECT item FROM (SELECT {} AS item{} OFFSET 0) items ORDER BY 0 + 0 LIMIT {}) short HAVING {})",
+        require_within(&sql!("pg_column_size(item)"), item_limit),
+        item,
+        from,
+        Sql::numbered("", SHORT_LIST_ITEMS + 1),
+        require_within(&sql!("count(*)"), SHORT_LIST_ITEMS)
+    )
+}
+
 pub(super) fn bounded_value(value: &Sql, limit: usize) -> Sql {
     sql!(
         "(SELECT item FROM (SELECT to_json({}) AS item OFFSET 0) sized WHERE item IS NULL OR {})",
@@ -76,6 +101,12 @@ impl Copies {
         let mut copies = Self::default();
         copies.count(select);
         copies
+    }
+
+    /// Whether the limits of the short form would keep the whole answer small.
+    pub fn are_few(&self) -> bool {
+        self.lists.values().sum::<usize>() <= MOST_SHORT_LISTS
+            && self.values.values().all(|copies| *copies <= FREE_COPIES)
     }
 
     pub fn list_limit(&self, table: TableId) -> usize {

@@ -20,6 +20,8 @@ const LONGEST_PREPARED: usize = 32 << 10;
 #[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Statement {
     pub(super) sql: Arc<str>,
+    /// The same read in the short form, if it has one. Only such a read may be merged with others.
+    pub(super) short_sql: Option<Arc<str>>,
     pub(super) parameters: Vec<Parameter>,
     pub(super) openings: Openings,
     pub(super) source: SourceName,
@@ -111,6 +113,7 @@ impl Statement {
         table.schema.agent.as_ref()?;
         Some(AgentQuery::new(by, select, sought).map(|query| Self {
             sql: Arc::default(),
+            short_sql: None,
             parameters: Vec::new(),
             // The values lie in the request, so it is made anew for each caller.
             openings: Openings(None),
@@ -150,7 +153,8 @@ impl Statement {
 
     /// Roughly the bytes that it takes.
     pub fn size(&self) -> usize {
-        self.sql.len() + self.parameters.iter().map(Parameter::size).sum::<usize>()
+        let short_sql = self.short_sql.as_deref().map_or(0, str::len);
+        self.sql.len() + short_sql + self.parameters.iter().map(Parameter::size).sum::<usize>()
     }
 
     /// Whether its result can change while [`Self::tables`] do not: it reads the clock, or calls a function that may read anything.
