@@ -55,7 +55,8 @@ impl RequestBody {
     }
 
     async fn fill(&mut self, body: &mut (impl Body<Data = Bytes> + Unpin)) -> Result<(), Error> {
-        if let Some(length) = body.size_hint().exact() {
+        let stated = body.size_hint().exact();
+        if let Some(length) = stated {
             self.make_room(length.try_into().unwrap_or(usize::MAX), true)
                 .await?;
         }
@@ -65,13 +66,15 @@ impl RequestBody {
                 Some(Ok(frame)) => frame.into_data().unwrap_or_default(),
                 Some(Err(_)) => return Err(Error::new(Code::BadRequest, "the request broke off")),
             };
-            self.make_room(chunk.len(), false).await?;
+            if stated.is_none() {
+                self.make_room(chunk.len(), false).await?;
+            }
             self.bytes.extend_from_slice(&chunk);
         }
     }
 
-    /// To be called before `more` bytes are added. It holds nothing of the budget while it waits, so bodies that are
-    /// half read never block each other.
+    /// To be called before `more` bytes are added. While it waits, it holds only what has been read, so that bodies
+    /// which are half read leave each other room.
     pub async fn make_room(&mut self, more: usize, is_last: bool) -> Result<(), Error> {
         let limit = self.limit;
         let length = self.bytes.len().saturating_add(more);
@@ -92,6 +95,7 @@ impl RequestBody {
         };
         if expected * limit.expansion > self.reserved {
             self.reserved = expected * limit.expansion;
+            self.memory.charge(self.bytes.len())?;
             self.memory.trim();
             self.memory = Capacity::get().requests.reserve(self.reserved).await?;
         }

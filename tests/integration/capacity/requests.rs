@@ -365,6 +365,23 @@ async fn bodies_of_no_stated_length_reserve_little_while_short_and_take_turns_wh
 }
 
 #[tokio::test]
+async fn a_body_of_a_stated_length_reserves_for_that_length_to_its_end() {
+    let app = capped(NOTES, &["notes"], &[]).await;
+    let start = format!("content-length: 2000000\r\n\r\n{}", " ".repeat(1_900_000));
+    let mut unfinished = Vec::new();
+    for _ in 0..5 {
+        unfinished.push(announce(&app, 1, &start).await);
+    }
+    eventually("all are reserved", async || {
+        request_memory(&app).await > 7e7
+    })
+    .await;
+    let text = format!("\"{}\"", "x".repeat(2_000_000));
+    assert_eq!(outcome(&app.anonymous(), UNUSED, &text).await, "data");
+    assert!(request_memory(&app).await < 1e8);
+}
+
+#[tokio::test]
 async fn an_error_quotes_only_so_much_of_its_request() {
     let app = capped(NOTES, &["notes"], &[]).await;
     let long = "a".repeat(1 << 20);
