@@ -213,34 +213,63 @@ async fn a_mutation_that_took_effect_is_not_answered_with_try_again() {
 
 #[tokio::test]
 async fn a_quick_read_that_outgrows_its_short_form_is_run_in_full() {
-    let sql = "create table shelves (id int primary key); insert into shelves values (1), (2), (3);
+    let sql = "create table shelves (id int primary key, note text);
+               insert into shelves values (1, 'small'), (2, 'many'), (3, 'long'), (4, repeat('x', 300000));
                create table boxes (shelf_id int, label text);
-               insert into boxes values (1, 'small'), (3, repeat('x', 20000));
-               insert into boxes select 2, n::text from generate_series(1, 257) n;";
-    let app = capped(
-        sql,
-        &["shelves", "boxes"],
-        &[("PLATMAP_MERGE_READS_UNDER", "30000000")],
-    )
-    .await;
+               insert into boxes values (1, 'a'), (1, 'b'), (3, repeat('x', 20000));
+               insert into boxes select 2, 'x' from generate_series(1, 257);";
+    let settings = [("PLATMAP_MERGE_READS_UNDER", "30000000")];
+    let app = capped(sql, &["shelves", "boxes"], &settings).await;
     relate(&app, "array", ("shelves", "id"), ("boxes", "shelf_id")).await;
-    let short_forms = "select count(*) > 0 from pg_stat_activity where datname = current_database()
-                       and application_name = 'platmap' and query like '%LIMIT 257%'";
-    // Each has its own SQL. The second alias is the name that the printer gives the rows.
-    for (alias, shelf, count, length) in [("label", 2, 257, 1), ("r3", 3, 1, 20_000)] {
-        let query = format!(
-            "query ($id: Int!) {{ shelves_by_pk(id: $id) {{ boxes {{ {alias}: label }} }} }}"
-        );
-        let read = async |id| {
-            app.anonymous().query_with(&query, json!({"id": id})).await["shelves_by_pk"].take()
-        };
-        for _ in 0..3 {
-            assert_eq!(read(1).await, json!({"boxes": [{alias: "small"}]}));
-            assert_eq!(read(4).await, json!(null));
+    let was_short = "select query like 'SELECT answer %' from pg_stat_activity
+                     where datname = current_database() and query ~ '^SELECT (answer|substring)'
+                     order by query_start desc limit 1";
+    let labels = |key: &str, text: &str, count| vec![json!({key: text}); count];
+    let cases = [
+        (
+            "shelves_by_pk(id: $id) { boxes { label } }",
+            2,
+            json!({"boxes": labels("label", "x", 257)}),
+        ),
+        (
+            "boxes(where: {shelf_id: {_eq: $id}}) { label }",
+            2,
+            json!(labels("label", "x", 257)),
+        ),
+        (
+            "shelves_by_pk(id: $id) { boxes { item: label } }",
+            3,
+            json!({"boxes": labels("item", &"x".repeat(20_000), 1)}),
+        ),
+        (
+            "shelves_by_pk(id: $id) { answer: note }",
+            4,
+            json!({"answer": "x".repeat(300_000)}),
+        ),
+    ];
+    for (field, shelf, outgrown) in cases {
+        let query = format!("query ($id: Int!) {{ found: {field} }}");
+        let read =
+            async |id| app.anonymous().query_with(&query, json!({"id": id})).await["found"].take();
+        let in_full = read(1).await;
+        for _ in 0..5 {
+            assert_eq!(read(1).await, in_full);
         }
-        assert_eq!(app.database.value(short_forms).await, true);
-        let outgrown = read(shelf).await;
-        assert_eq!(outgrown["boxes"].as_array().unwrap().len(), count);
-        assert_eq!(outgrown["boxes"][0][alias].as_str().unwrap().len(), length);
+        assert_eq!(app.database.value(was_short).await, true, "{field}");
+        assert_eq!(read(shelf).await, outgrown, "{field}");
+        assert_eq!(app.database.value(was_short).await, false, "{field}");
+    }
+}
+
+#[tokio::test]
+async fn a_kept_plan_serves_small_values_and_large_ones_in_turn() {
+    let sql =
+        "create table notes (text text); insert into notes values ('a'), (repeat('a', 20000));";
+    let app = capped(sql, &["notes"], &[]).await;
+    let query = "query ($text: String!) { notes(where: {text: {_eq: $text}}) { text } }";
+    for length in [1, 20_000, 1, 20_000] {
+        let row = json!({"text": "a".repeat(length)});
+        let found = app.anonymous().query_with(query, row.clone()).await;
+        assert_eq!(found, json!({"notes": [row]}));
     }
 }

@@ -99,7 +99,7 @@ impl Transaction {
         };
         // A write that fails, or is dropped half way, must not be committed, even if PostgreSQL saw no error.
         let failed_before = std::mem::replace(&mut self.failed, true);
-        let written = match change {
+        let mut written = match change {
             PermittedChange::Insert(insert) => self.insert(by, insert, &[], wanted).await?,
             PermittedChange::Update(update) if update.assignments.is_empty() => Written::default(),
             PermittedChange::Update(update) => {
@@ -115,11 +115,14 @@ impl Transaction {
             affected_rows: written.count,
             returning: Vec::new(),
         };
-        for select in &returning {
-            outcome.returning.push(
-                self.select(&Printer::new(by).returning(select, &written.rows)?)
-                    .await?,
-            );
+        for (place, select) in returning.iter().enumerate() {
+            let rows = if place + 1 == returning.len() {
+                std::mem::take(&mut written.rows)
+            } else {
+                written.rows.clone()
+            };
+            let statement = Printer::new(by).returning(select, rows)?;
+            outcome.returning.push(self.select(&statement).await?);
         }
         self.failed = failed_before;
         Ok(outcome)

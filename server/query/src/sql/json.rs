@@ -3,7 +3,7 @@
 use platmap_model::filter::{Aggregate, Operation};
 use platmap_model::{DataType, Error, Expr, TableId};
 
-use super::size::{Copies, bounded_list, bounded_value, short_list, sliced};
+use super::size::{Copies, bounded_list, bounded_value, short_answer, short_list, sliced};
 use super::text::{Sql, sql};
 use super::value::combine;
 use super::{Printer, Row, Statement};
@@ -17,9 +17,9 @@ impl<'a> Printer<'a> {
     pub(crate) fn returning(
         mut self,
         select: &Select,
-        written: &[String],
+        written: Vec<String>,
     ) -> Result<Statement, Error> {
-        self.written = Some(self.texts(written.iter().cloned()));
+        self.written = Some(self.texts(written));
         self.copies = Copies::in_select(select);
         self.root(select)
     }
@@ -28,8 +28,7 @@ impl<'a> Printer<'a> {
     pub(super) fn root(mut self, select: &Select) -> Result<Statement, Error> {
         let rows = &select.rows;
         let (value, from) = if let Shape::List(members) = &select.shape {
-            let (object, from) = self.items(rows, rows.limit, members, None);
-            (sql!("to_json({})", object), from)
+            self.items(rows, rows.limit, members, None)
         } else {
             let value = sql!("coalesce({}, 'null')", self.select(select, None));
             (value, Sql::default())
@@ -41,12 +40,12 @@ impl<'a> Printer<'a> {
         })
     }
 
-    /// The same answer as `full` gives, from the same parameters, if all of its lists are short.
+    /// The same answer as `full` gives, from the same parameters, if that answer is short.
     pub(super) fn short_form(mut self, select: &Select, full: &Statement) -> Sql {
         self.is_short_form = true;
-        let sql = sql!("SELECT coalesce({}, 'null')", self.select(select, None));
+        let answer = self.select(select, None);
         debug_assert_eq!(self.parameters, full.parameters);
-        sql
+        short_answer(&answer)
     }
 
     /// A subquery that gives one JSON value.
@@ -80,16 +79,14 @@ impl<'a> Printer<'a> {
         members: &Members<Output>,
         from: Option<Row<'a>>,
     ) -> Sql {
-        let (object, from) = self.items(rows, limit, members, from);
+        let (item, from) = self.items(rows, limit, members, from);
         if self.is_short_form {
-            // `coalesce` keeps `r.*` one value, which a select list would spread.
-            return short_list(&sql!("coalesce({})", object), &from);
+            return short_list(&item, &from);
         }
-        let limit = self.copies.list_limit(rows.source.table());
-        bounded_list(&sql!("to_json({})", object), &from, limit)
+        bounded_list(&item, &from, self.copies.list_limit(rows.source.table()))
     }
 
-    /// A row as by [`Self::object`], and the `FROM` that gives those rows.
+    /// A row's JSON object, and the `FROM` that gives those rows.
     fn items(
         &mut self,
         rows: &Rows,
@@ -101,10 +98,8 @@ impl<'a> Printer<'a> {
             printer.outputs(members, row)
         });
         let alias = self.alias("r");
-        (
-            self.object(members, &alias),
-            sql!(" FROM ({}) {}", query, alias),
-        )
+        let item = sql!("to_json({})", self.object(members, &alias));
+        (item, sql!(" FROM ({}) {}", query, alias))
     }
 
     /// The first row of `query` as an object.

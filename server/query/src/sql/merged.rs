@@ -15,17 +15,18 @@ const MOST_BYTES: usize = 16 << 10;
 pub(crate) struct Values(Vec<Parameter>);
 
 impl Statement {
-    /// Whether it is small, and calls nothing of the user's that might mind running twice or beside another's run.
+    /// Whether its SQL is short, and calls nothing of the user's that might mind running twice or beside another's run.
     pub(super) fn is_small_and_repeatable(&self) -> bool {
         self.reads_stored_rows
             && !(self.unpredictable || self.native)
             && self.parameters.len() <= MOST_PARAMETERS
-            && self.size() <= MOST_BYTES
+            && self.sql.len() <= MOST_BYTES
     }
 
-    /// The SQL of its short form, which all reads of its kind share.
+    /// The SQL of its short form, which all reads of its kind share. `None` too where its values are large.
     pub(crate) fn short_sql(&self) -> Option<&Arc<str>> {
-        self.short_sql.as_ref()
+        let values: usize = self.parameters.iter().map(Parameter::size).sum();
+        self.short_sql.as_ref().filter(|_| values <= MOST_BYTES)
     }
 
     /// Itself, if it has no short form.

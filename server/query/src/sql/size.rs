@@ -5,7 +5,7 @@
 //! or of a column share the limit.
 //!
 //! That costs a read of twenty rows a quarter more in PostgreSQL. So a read that has lately been quick is first tried in a
-//! short form, which gives one row and fails as soon as a list is not short.
+//! short form, which gives one row and fails if the answer is not short.
 
 use foldhash::HashMap;
 use platmap_capacity::AnswerBuffer;
@@ -24,9 +24,10 @@ pub(crate) const TOO_LARGE: &str = "platmap: over --max-answer-mb at ";
 /// So many copies of one thing may each have the whole limit.
 const FREE_COPIES: usize = 4;
 
-/// What a list may have in the short form: so many items, each of at most this fraction of `--max-answer-mb`.
+/// The short form's limits. That on the whole answer is what Platmap holds. The others stop PostgreSQL early.
+const SHORT_ANSWER_BYTES: usize = SLICE_BYTES;
 const SHORT_LIST_ITEMS: usize = 256;
-const SHORT_ITEM_FRACTION: usize = 4096;
+const SHORT_ITEM_BYTES: usize = 16 << 10;
 const MOST_SHORT_LISTS: usize = 16;
 
 /// A whole statement that gives the JSON `value` in slices, for each row of `from`, which may be empty.
@@ -62,16 +63,24 @@ pub(super) fn bounded_list(item: &Sql, from: &Sql, limit: usize) -> Sql {
     )
 }
 
-/// As [`bounded_list`], for the short form. `item` is a row or a JSON value.
+/// A whole statement in the short form, which gives the JSON `value` in one row.
+pub(super) fn short_answer(value: &Sql) -> Sql {
+    sql!(
+        "SELECT answer FROM (SELECT coalesce({}, 'null') AS answer OFFSET 0) whole WHERE {}",
+        value,
+        require_within(&sql!("pg_column_size(answer)"), SHORT_ANSWER_BYTES)
+    )
+}
+
+/// As [`bounded_list`], for the short form.
 ///
 /// A bare `LIMIT` would make PostgreSQL choose a plan for the first few rows, which can be far slower than the full form's.
 /// Under an `ORDER BY` it plans for all rows, and it drops a constant one without sorting.
 pub(super) fn short_list(item: &Sql, from: &Sql) -> Sql {
-    let item_limit = AnswerBuffer::max_bytes() / SHORT_ITEM_FRACTION;
     sql!(
         "(SELECT coalesce(json_agg(item) FILTER (WHERE {}), '[]') FROM (\
          SELECT item FROM (SELECT {} AS item{} OFFSET 0) items ORDER BY 0 + 0 LIMIT {}) short HAVING {})",
-        require_within(&sql!("pg_column_size(item)"), item_limit),
+        require_within(&sql!("pg_column_size(item)"), SHORT_ITEM_BYTES),
         item,
         from,
         Sql::numbered("", SHORT_LIST_ITEMS + 1),
