@@ -98,7 +98,7 @@ impl<'a> Printer<'a> {
             printer.outputs(members, row)
         });
         let alias = self.alias("r");
-        let item = sql!("to_json({})", self.object(members, &alias));
+        let item = self.object(members, &alias);
         (item, sql!(" FROM ({}) {}", query, alias))
     }
 
@@ -106,7 +106,7 @@ impl<'a> Printer<'a> {
     fn first<T>(&mut self, members: &Members<T>, query: &Sql) -> Sql {
         let alias = self.alias("r");
         sql!(
-            "(SELECT to_json({}) FROM ({}) {} LIMIT 1)",
+            "(SELECT {} FROM ({}) {} LIMIT 1)",
             self.object(members, &alias),
             query,
             alias
@@ -232,10 +232,11 @@ impl<'a> Printer<'a> {
         }))
     }
 
-    /// A row of `columns`, in a form that `to_json` turns into an object with the members' keys.
+    /// A row of `columns` as a JSON object with the members' keys.
     fn object<T>(&mut self, members: &Members<T>, alias: &Sql) -> Sql {
         if keys_fit(members) {
-            return sql!("{}.*", alias);
+            // `to_json` would look up its argument's type for each row.
+            return sql!("row_to_json({}.*)", alias);
         }
         let values = (0..members.len())
             .map(|place| sql!("to_json({}.{})", alias, Sql::numbered("c", place)));
