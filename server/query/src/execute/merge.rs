@@ -127,6 +127,9 @@ impl Database {
                 Err(error) if error.code == Code::TooLarge => {
                     lock(&flight.kind.state).calm = CALM_AFTER_LOSS;
                 }
+                // A bad value gets the same error, with the same SQL in its details, however busy the server is.
+                Err(error)
+                    if matches!(error.code, Code::DataException | Code::ValidationFailed) => {}
                 answer => {
                     flight.judge();
                     return answer.map(JsonStream::whole);
