@@ -73,8 +73,8 @@ impl RequestBody {
         }
     }
 
-    /// To be called before `more` bytes are added. While it waits, it holds only what has been read, so that bodies
-    /// which are half read leave each other room.
+    /// To be called before `more` bytes are added. It holds nothing of the budget while it waits, since it may be waiting
+    /// for its caller's whole share. What it has read by then, 1 MB at most, is not counted meanwhile.
     pub async fn make_room(&mut self, more: usize, is_last: bool) -> Result<(), Error> {
         let limit = self.limit;
         let length = self.bytes.len().saturating_add(more);
@@ -95,7 +95,6 @@ impl RequestBody {
         };
         if expected * limit.expansion > self.reserved {
             self.reserved = expected * limit.expansion;
-            self.memory.charge(self.bytes.len())?;
             self.memory.trim();
             self.memory = Capacity::get().requests.reserve(self.reserved).await?;
         }

@@ -365,6 +365,28 @@ async fn bodies_of_no_stated_length_reserve_little_while_short_and_take_turns_wh
 }
 
 #[tokio::test]
+async fn bodies_of_no_stated_length_take_turns_at_a_small_budget() {
+    let app = capped(NOTES, &["notes"], &[("PLATMAP_REQUEST_MEMORY_MB", "400")]).await;
+    let body = operation(UNUSED, &format!("\"{}\"", "x".repeat(2_000_000)));
+    let send = async || {
+        let chunks = body.as_bytes().chunks(64 << 10);
+        let chunks: Vec<_> = chunks
+            .map(|chunk| Ok::<_, std::io::Error>(chunk.to_vec()))
+            .collect();
+        let body = reqwest::Body::wrap_stream(futures_util::stream::iter(chunks));
+        Reply::to(
+            app.anonymous()
+                .request(Method::POST, "/v1/graphql")
+                .body(body),
+        )
+        .await
+    };
+    for reply in futures_util::future::join_all([send(), send(), send()]).await {
+        assert_eq!(reply.ok().json(), json!({"data": {"notes": []}}));
+    }
+}
+
+#[tokio::test]
 async fn a_body_of_a_stated_length_reserves_for_that_length_to_its_end() {
     let app = capped(NOTES, &["notes"], &[]).await;
     let start = format!("content-length: 2000000\r\n\r\n{}", " ".repeat(1_900_000));
