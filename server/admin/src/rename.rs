@@ -227,9 +227,23 @@ impl Walk<'_> {
 
     fn layer(&self, layer: &mut Value) {
         if let Some(table) = &self.table_name(layer, "table") {
-            self.fields(table, layer, "/column");
-            self.fields(table, layer, "/properties");
+            for pointer in ["/column", "/properties", "/id", "/text", "/flatten"] {
+                self.fields(table, layer, pointer);
+            }
+            at(layer, "/style").for_each(|style| self.style(table, style));
             at(layer, "/where").for_each(|rule| self.condition(rule, table, table));
+        }
+    }
+
+    /// A label's `text-field` names a column, and so does the `property` of a value by category.
+    fn style(&self, table: &QualifiedName, part: &mut Value) {
+        for (key, value) in part.as_object_mut().into_iter().flatten() {
+            match key.as_str() {
+                "text-field" | "property" => self.fields(table, value, ""),
+                // The keys in these are the rows' own values.
+                "categories" | "legend" => {}
+                _ => self.style(table, value),
+            }
         }
     }
 

@@ -36,7 +36,12 @@ fn metadata([owners, code, lots, rank, shape, owner]: [&str; 6]) -> Value {
             "array_relationships": [{"name": "held", "using": {"foreign_key_constraint_on": {"table": table(lots), "column": "owner_code"}}}],
             "delete_permissions": grant(json!({"filter": busy})),
         },
-    ]}], "layers": [{"table": table(lots), "column": shape, "properties": [rank], "where": {owner: {code: 1}}}]})
+    ]}], "layers": [{"table": table(lots), "column": shape, "properties": [rank], "where": {owner: {code: 1}},
+        "id": rank, "text": [rank], "style": {
+            "label": {"text-field": rank},
+            "selected": {"circle": {"circle-radius": {"property": rank, "categories": {"1": 2}}}},
+            "legend": {"title": "rank", "labels": {"property": "rank"}},
+        }}]})
 }
 
 const OLD: [&str; 6] = ["owners", "code", "lots", "rank", "shape", "owner"];
@@ -103,4 +108,26 @@ async fn a_hidden_column_stays_hidden_when_it_swaps_names_with_another() {
         json!({"t": [{"b": "open"}]})
     );
     app.role("user").error("{ t { a } }").await;
+}
+
+#[tokio::test]
+async fn a_layer_is_still_served_after_its_flattened_column_is_renamed() {
+    let sql = r#"create table signs (id int primary key, tags jsonb, geom geometry(Point, 4326));
+                 insert into signs values (1, '{"material": "steel"}', 'POINT(10 50)');"#;
+    let app = App::start(sql).await;
+    app.track(&["signs"]).await;
+    let mut document = export(&app).await;
+    document["layers"] = json!([{"table": "signs", "flatten": ["tags"], "style": {"label": {"text-field": "material"}}}]);
+    app.metadata("replace_metadata", document).await;
+    app.metadata(
+        "run_sql",
+        json!({"sql": "alter table signs rename tags to details"}),
+    )
+    .await;
+    assert_eq!(
+        export(&app).await["layers"][0]["flatten"],
+        json!(["details"])
+    );
+    let tile = app.admin().get("/tiles/signs/0/0/0").await.ok();
+    assert!(tile.text().contains("material") && !tile.text().contains("details"));
 }
