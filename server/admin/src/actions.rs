@@ -75,7 +75,7 @@ impl Change<'_> {
             "record_migration" => self.record_migration(args).await,
             "forget_migrations" => self.forget_migrations(args).await,
             "verify_migrations" => self.verify_migrations(args).await,
-            "rehearse" => self.rehearse(args).await,
+            "rehearse" => self.dry_run(args).await,
             "dump" => self.dump(args).await,
             "run_seeds" => self.run_seeds(args).await,
             _ if events::ACTIONS.contains(&kind) => self.events(kind, args).await,
@@ -116,6 +116,7 @@ impl Change<'_> {
 
     /// Each action stands or falls by itself.
     async fn bulk_keep_going(&mut self, args: Args<'_>) -> Result<Value, Error> {
+        self.refuse_in_dry_run("bulk_keep_going")?;
         if self.has_written() {
             let message = "bulk_keep_going cannot follow SQL in one request";
             return Err(Error::new(Code::NotSupported, message));

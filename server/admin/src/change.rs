@@ -27,6 +27,8 @@ pub struct Stored {
 pub struct Change<'a> {
     pub admin: &'a Admin,
     pub session: &'a Session,
+    /// It will be rolled back, so nothing that it does may commit by itself.
+    pub is_dry_run: bool,
     transactions: Vec<(Arc<Site>, Lease)>,
     stored: Option<Stored>,
     is_locked: bool,
@@ -72,6 +74,7 @@ impl<'a> Change<'a> {
         Self {
             admin,
             session,
+            is_dry_run: false,
             transactions: Vec::new(),
             stored: None,
             is_locked: false,

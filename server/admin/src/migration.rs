@@ -155,6 +155,7 @@ impl Change<'_> {
             // Rows matter too: those of an enum table are part of the API.
             return self.reload().await;
         }
+        self.refuse_in_dry_run("a migration that runs outside a transaction, or ends one,")?;
         let mut connection = target.source.site.scripts.connect().await?;
         connection.execute("BEGIN").await.map_err(failure)?;
         target.ledger(&mut connection).start(step).await?;

@@ -76,6 +76,9 @@ impl Change<'_> {
         (read_only, ends_transactions): (bool, bool),
         alters: bool,
     ) -> Result<Value, Error> {
+        if !read_only {
+            self.refuse_in_dry_run("SQL that runs outside a transaction, or ends one,")?;
+        }
         if self.has_written() {
             let message = "SQL that is read-only, or runs outside a transaction, cannot follow a write in one request";
             return Err(Error::new(Code::NotSupported, message));

@@ -2,6 +2,7 @@
 
 mod api;
 mod built_in;
+mod dry_run;
 mod files;
 mod metadata;
 mod migrations;

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use platmap_model::Error;
+use platmap_model::{Code, Error};
 use serde_json::{Value, json};
 use sqlx::{AssertSqlSafe, Executor, PgConnection, Row};
 
@@ -10,16 +10,20 @@ use crate::args::Args;
 use crate::change::Change;
 use crate::postgres::failure;
 
-/// Each column of each table, with the rows that this session has lately deleted from the table.
+/// Each column of each table, with the table's file and the rows that this session has lately deleted and inserted.
 const COLUMNS: &str = "
-    SELECT t.relid::bigint, a.attnum, format('%I.%I', t.schemaname, t.relname), quote_ident(a.attname), t.n_tup_del
+    SELECT t.relid::bigint, a.attnum, format('%I.%I', t.schemaname, t.relname), quote_ident(a.attname),
+        pg_relation_filenode(t.relid)::bigint, t.n_tup_del, t.n_tup_ins
     FROM pg_stat_xact_user_tables t JOIN pg_attribute a ON a.attrelid = t.relid AND a.attnum > 0 AND NOT a.attisdropped
     WHERE t.schemaname <> 'platmap'";
 
 /// Its names are quoted.
 struct Table {
     name: String,
+    /// `TRUNCATE` gives a table a new one, as does whatever rewrites it.
+    file: Option<i64>,
     deleted: i64,
+    inserted: i64,
     columns: BTreeMap<i16, String>,
 }
 
@@ -28,11 +32,13 @@ async fn tables(connection: &mut PgConnection) -> Result<BTreeMap<i64, Table>, E
         .persistent(false)
         .fetch_all(connection);
     let mut tables = BTreeMap::new();
-    for (oid, position, name, column, deleted) in rows.await.map_err(failure)? {
+    for (oid, position, name, column, file, deleted, inserted) in rows.await.map_err(failure)? {
         let columns = BTreeMap::new();
         let table = tables.entry(oid).or_insert(Table {
             name,
+            file,
             deleted,
+            inserted,
             columns,
         });
         table.columns.insert(position, column);
@@ -42,14 +48,17 @@ async fn tables(connection: &mut PgConnection) -> Result<BTreeMap<i64, Table>, E
 
 impl Change<'_> {
     /// Answers with one line for each loss.
-    pub async fn rehearse(&mut self, args: Args<'_>) -> Result<Value, Error> {
+    pub async fn dry_run(&mut self, args: Args<'_>) -> Result<Value, Error> {
         let action: Value = args.required("action")?;
         let site = self.target(args).await?.source.site;
-        let mut rehearsal = Change::new(self.admin, self.session);
-        let before = tables(rehearsal.connection(&site).await?).await?;
-        rehearsal.action(&action).await?;
-        let after = tables(rehearsal.connection(&site).await?).await?;
-        drop(rehearsal);
+        let mut trial = Change::new(self.admin, self.session);
+        trial.is_dry_run = true;
+        let before = tables(trial.connection(&site).await?).await?;
+        trial.action(&action).await?;
+        let connection = trial.connection(&site).await?;
+        let after = tables(connection).await?;
+        let survivors = survivors(connection, &before, &after).await?;
+        drop(trial);
 
         let connection = self.connection(&site).await?;
         let mut losses = Vec::new();
@@ -59,7 +68,11 @@ impl Change<'_> {
                 losses.push((count(connection, name, "*").await?, format!("table {name}")));
                 continue;
             };
-            losses.push((left.deleted - table.deleted, format!("rows of {name}")));
+            let lost = match survivors.get(oid) {
+                Some(kept) => count(connection, name, "*").await? - kept,
+                None => left.deleted - table.deleted,
+            };
+            losses.push((lost, format!("rows of {name}")));
             for (position, column) in &table.columns {
                 if !left.columns.contains_key(position) {
                     losses.push((
@@ -75,6 +88,31 @@ impl Change<'_> {
             .collect();
         Ok(json!({"losses": lines}))
     }
+
+    /// To be called before anything that a rollback would not undo.
+    pub fn refuse_in_dry_run(&self, what: &str) -> Result<(), Error> {
+        if self.is_dry_run {
+            let message = format!("{what} cannot be rolled back, so it cannot be tried first");
+            return Err(Error::new(Code::NotSupported, message));
+        }
+        Ok(())
+    }
+}
+
+/// How many of its earlier rows each table with a new file still has. PostgreSQL does not count truncated rows as deleted.
+async fn survivors(
+    connection: &mut PgConnection,
+    before: &BTreeMap<i64, Table>,
+    after: &BTreeMap<i64, Table>,
+) -> Result<BTreeMap<i64, i64>, Error> {
+    let mut survivors = BTreeMap::new();
+    for (oid, table) in after {
+        if let Some(earlier) = before.get(oid).filter(|earlier| earlier.file != table.file) {
+            let rows = count(connection, &table.name, "*").await?;
+            survivors.insert(*oid, (rows - (table.inserted - earlier.inserted)).max(0));
+        }
+    }
+    Ok(survivors)
 }
 
 async fn count(connection: &mut PgConnection, table: &str, what: &str) -> Result<i64, Error> {
