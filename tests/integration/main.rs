@@ -14,6 +14,7 @@ mod connectors;
 mod dev;
 mod events;
 mod exchange;
+mod golden_sql;
 mod graphql;
 mod maps;
 mod monitoring;

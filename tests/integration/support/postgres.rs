@@ -153,7 +153,7 @@ impl Postgres {
         run(self.program("pg_ctl").args(flags)).status.success()
     }
 
-    fn log(&self) -> String {
+    pub fn log(&self) -> String {
         fs::read_to_string(self.folder.join("log")).unwrap_or_default()
     }
 
