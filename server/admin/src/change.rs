@@ -24,6 +24,7 @@ pub struct Stored {
 }
 
 /// Rolls back unless it is committed.
+#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Change<'a> {
     pub admin: &'a Admin,
     pub session: &'a Session,
