@@ -1,7 +1,7 @@
 //! Reads the arguments of an action, and says where one is wrong.
 
-use platmap_migrate::metadata::items;
 use platmap_model::{Error, SourceName};
+use platmap_project::metadata::items;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use serde_path_to_error::Segment;

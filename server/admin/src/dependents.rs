@@ -1,9 +1,9 @@
 //! What depends on a thing is whatever stops resolving without it, so no graph of dependencies is kept.
 
-use platmap_migrate::metadata::{identity, items, qualified_name, take};
 use platmap_model::catalog::{Cardinality, Inconsistency, Object};
 use platmap_model::filter::Dialect;
 use platmap_model::{BoolExp, Catalog, Code, Error, QualifiedName, SourceName};
+use platmap_project::metadata::{identity, items, qualified_name, take};
 use serde_json::{Value, json};
 
 use crate::args::parse;

@@ -7,9 +7,9 @@ use std::process::Stdio;
 
 use percent_encoding::percent_decode_str;
 use platmap_formats::ScratchFolder;
-use platmap_migrate::script::{self, Statement};
 use platmap_model::sql_text::quote_identifier;
 use platmap_model::{Code, Error};
+use platmap_project::script::{self, Statement};
 use serde_json::{Value, json};
 use tokio::process::Command;
 use url::Url;

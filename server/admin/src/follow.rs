@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use platmap_migrate::metadata::items_mut;
 use platmap_model::catalog::Object;
 use platmap_model::database::FunctionSchema;
 use platmap_model::{Catalog, Code, DatabaseSchema, Error, Metadata, QualifiedName, SourceName};
+use platmap_project::metadata::items_mut;
 use serde_json::Value;
 use sqlx::PgConnection;
 

@@ -1,7 +1,7 @@
 //! The records of the migrations that a source has had.
 
-use platmap_migrate::migrations::{Direction, Record, Step, Version};
 use platmap_model::{Error, SourceName};
+use platmap_project::migrations::{Direction, Record, Step, Version};
 use sqlx::{Executor, PgConnection};
 
 use crate::postgres::failure;

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use platmap_migrate::migrations::{Body, Direction, Part, Record, Step, Version};
-use platmap_migrate::script::{self, Statement};
 use platmap_model::{Code, Error, SourceName};
+use platmap_project::migrations::{Body, Direction, Part, Record, Step, Version};
+use platmap_project::script::{self, Statement};
 use serde_json::{Value, json};
 use sqlx::{Executor, PgConnection};
 

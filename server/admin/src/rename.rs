@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use platmap_migrate::metadata::{PERMISSION_LISTS, items_mut};
 use platmap_model::catalog::Field;
 use platmap_model::{Catalog, QualifiedName, SourceName};
+use platmap_project::metadata::{PERMISSION_LISTS, items_mut};
 use serde::Deserialize;
 use serde_json::{Value, json};
 

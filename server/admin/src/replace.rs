@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use platmap_migrate::DEFAULT_SOURCE;
-use platmap_migrate::metadata::{items, new_source, order, upgrade};
 use platmap_model::catalog::Object;
 use platmap_model::{Catalog, Code, Error};
 use platmap_outbound::remote::introspect;
+use platmap_project::DEFAULT_SOURCE;
+use platmap_project::metadata::{items, new_source, order, upgrade};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 

@@ -1,7 +1,7 @@
 //! `run_sql`: the admin's own SQL.
 
-use platmap_migrate::script::{self, Statement};
 use platmap_model::{Code, Error};
+use platmap_project::script::{self, Statement};
 use serde_json::{Value, json};
 use sqlx::postgres::PgRow;
 use sqlx::{AssertSqlSafe, Column, Connection, Executor, PgConnection, Row, SqlSafeStr};

@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use platmap_migrate::metadata::items;
 use platmap_model::metadata::SourceMetadata;
 use platmap_model::{Code, Error};
+use platmap_project::metadata::items;
 use platmap_query::{Database, DatabaseOptions, Isolation, Snapshot};
 use serde_json::Value;
 use sqlx::postgres::PgConnectOptions;

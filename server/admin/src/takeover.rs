@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use platmap_migrate::DEFAULT_SOURCE;
-use platmap_migrate::metadata::{items, new_source, upgrade};
-use platmap_migrate::migrations::{Record, Version};
 use platmap_model::{Code, Error, Metadata, Session};
+use platmap_project::DEFAULT_SOURCE;
+use platmap_project::metadata::{items, new_source, upgrade};
+use platmap_project::migrations::{Record, Version};
 use platmap_query::Database;
 use serde_json::Value;
 use sqlx::{Executor, PgConnection, Row};

@@ -6,8 +6,8 @@
 use std::fmt::{Display, Write};
 
 use percent_encoding::{NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
-use platmap_migrate::text;
 use platmap_model::Error;
+use platmap_project::text;
 use serde_json::Value;
 use sqlx::postgres::{PgConnectOptions, PgSslMode};
 use url::Url;

@@ -1,8 +1,8 @@
 //! Finds the keys of metadata that are kept but not acted on, so that none is ignored silently.
 
-use platmap_migrate::metadata::{is_blank, items};
 use platmap_model::Metadata;
 use platmap_model::metadata::OtherKeys;
+use platmap_project::metadata::{is_blank, items};
 use serde_json::{Value, json};
 
 use crate::edits::monitoring::ANALYSES;

@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 use std::time::SystemTime;
 
-use platmap_migrate::migrations::Step;
 use platmap_model::sql_text::quote_identifier;
 use platmap_model::{Code, Error, Session};
+use platmap_project::migrations::Step;
 use platmap_query::Database;
 use serde::Deserialize;
 use serde_json::{Value, json};

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use clap::Args;
 use platmap_admin::{Options, Placement};
-use platmap_migrate::Project;
+use platmap_project::Project;
 use tokio::task::spawn_blocking;
 
 use crate::dev_database::DevDatabase;

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use clap::Args;
-use platmap_migrate::Project;
-use platmap_migrate::metadata::set;
+use platmap_project::Project;
+use platmap_project::metadata::set;
 use serde_json::json;
 
 use crate::project::built_in;

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use clap::{Args, Subcommand, ValueEnum};
-use platmap_migrate::metadata::{self, Kind, items};
-use platmap_migrate::yaml;
+use platmap_project::metadata::{self, Kind, items};
+use platmap_project::yaml;
 use serde_json::{Value, json};
 
 use crate::project::metadata::{Apply, describe, files};

@@ -1,7 +1,7 @@
 //! `platmap seed`: SQL that fills a migrated database.
 
 use clap::{Args, Subcommand};
-use platmap_migrate::seeds;
+use platmap_project::seeds;
 use serde_json::json;
 
 use crate::project::{self, ProjectFlags, Seeding, SourceFlags};

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use clap::Args;
 use platmap_admin::Options;
-use platmap_migrate::Project;
+use platmap_project::Project;
 
 use crate::project::metadata::Apply;
 use crate::project::{Api, Deployment, Seeding};

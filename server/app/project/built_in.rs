@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use include_dir::{Dir, DirEntry, include_dir};
-use platmap_migrate::Project;
+use platmap_project::Project;
 
 static FOLDERS: [(&str, Dir<'_>); 3] = [
     ("metadata", include_dir!("$CARGO_MANIFEST_DIR/metadata")),

@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use anyhow::bail;
 use clap::Args;
 use platmap_admin::{Admin, Options, Placement};
-use platmap_migrate::Project;
-use platmap_migrate::metadata::items;
+use platmap_project::Project;
+use platmap_project::metadata::items;
 
 use super::api::TrustFlags;
 use super::{Api, Deployment, built_in};

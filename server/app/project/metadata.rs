@@ -1,8 +1,8 @@
 //! Applies a project's metadata, and tells of each fault by its file.
 
 use anyhow::{Context, anyhow};
-use platmap_migrate::metadata::{self, MetadataFiles, items, new_source, upgrade};
-use platmap_migrate::{DEFAULT_SOURCE, Project};
+use platmap_project::metadata::{self, MetadataFiles, items, new_source, upgrade};
+use platmap_project::{DEFAULT_SOURCE, Project};
 use serde_json::{Value, json};
 
 use super::Deployment;

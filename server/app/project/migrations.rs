@@ -2,7 +2,7 @@
 
 use anyhow::bail;
 use indicatif::{ProgressBar, ProgressStyle};
-use platmap_migrate::migrations::{self, Count, Direction, History, Migration, Record, Selection};
+use platmap_project::migrations::{self, Count, Direction, History, Migration, Record, Selection};
 use serde_json::json;
 
 use super::{Deployment, Source};

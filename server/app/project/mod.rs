@@ -9,8 +9,8 @@ pub mod migrations;
 use anyhow::{bail, ensure};
 pub use api::Api;
 pub use flags::{ProjectFlags, SourceFlags};
-use platmap_migrate::metadata::{items, take};
-use platmap_migrate::{DEFAULT_SOURCE, Layout, Project, seeds};
+use platmap_project::metadata::{items, take};
+use platmap_project::{DEFAULT_SOURCE, Layout, Project, seeds};
 use serde_json::{Value, json};
 
 use crate::dev_database::DevAccess;

@@ -1,7 +1,7 @@
 //! What a project's files hold: SQL scripts, YAML, templates and styles.
 
-use platmap_migrate::{script, yaml};
 use platmap_outbound::try_transform;
+use platmap_project::{script, yaml};
 use platmap_tiles::style::{State, Style};
 use serde_json::{Value, json};
 

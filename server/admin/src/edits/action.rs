@@ -1,8 +1,8 @@
 //! Actions, who may call them, and their custom types.
 
-use platmap_migrate::metadata::set;
 use platmap_model::Error;
 use platmap_model::catalog::Object;
+use platmap_project::metadata::set;
 use serde_json::Value;
 
 use super::{Edited, Effect, List};

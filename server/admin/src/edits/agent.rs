@@ -1,7 +1,7 @@
 //! Adds and removes the agents of data connectors, and takes the actions that start with an agent's name.
 
-use platmap_migrate::metadata::{is_blank, items_mut, set, take};
 use platmap_model::{Catalog, Code, Error};
+use platmap_project::metadata::{is_blank, items_mut, set, take};
 use serde_json::{Value, json};
 
 use super::{Edited, Effect};

@@ -1,7 +1,7 @@
 //! Query collections, and their two uses: the allow list and REST endpoints. The GraphQL door checks their content.
 
-use platmap_migrate::metadata::{items, items_mut};
 use platmap_model::Error;
+use platmap_project::metadata::{items, items_mut};
 use serde_json::Value;
 
 use super::{Edited, Effect, List};

@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use platmap_migrate::metadata::{items, set};
 use platmap_model::catalog::{Cardinality, Object};
 use platmap_model::metadata::{ComputedFieldMetadata, RelationshipMetadata};
 use platmap_model::{Catalog, Code, Error};
+use platmap_project::metadata::{items, set};
 use serde_json::Value;
 
 use super::{Edited, Effect, List, tracked};

@@ -1,7 +1,7 @@
 //! Sets how much roles may ask.
 
-use platmap_migrate::metadata::{set, take};
 use platmap_model::metadata::{ApiLimits, IntrospectionOptions};
+use platmap_project::metadata::{set, take};
 use serde_json::Value;
 
 use super::{Edited, Effect};

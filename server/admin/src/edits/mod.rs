@@ -13,10 +13,10 @@ mod remote;
 mod source;
 mod tracking;
 
-use platmap_migrate::metadata::{identity, items, items_mut, push, set};
 use platmap_model::catalog::{Cardinality, Object};
 use platmap_model::metadata::PermissionKind;
 use platmap_model::{Catalog, Code, Error, QualifiedName, SourceName};
+use platmap_project::metadata::{identity, items, items_mut, push, set};
 use serde_json::Value;
 
 use crate::args::Args;

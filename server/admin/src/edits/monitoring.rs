@@ -1,7 +1,7 @@
 //! Sets what is traced and logged.
 
-use platmap_migrate::metadata::{set, take};
 use platmap_model::Error;
+use platmap_project::metadata::{set, take};
 use serde_json::{Map, Value};
 
 use super::{Edited, Effect};

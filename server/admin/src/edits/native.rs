@@ -1,9 +1,9 @@
 //! Tracks logical models and native queries, and grants the reading of a model.
 
-use platmap_migrate::metadata::items;
 use platmap_model::catalog::Object;
 use platmap_model::metadata::{LogicalModelMetadata, NativeQueryMetadata, SelectRule};
 use platmap_model::{Code, Error};
+use platmap_project::metadata::items;
 use serde_json::Value;
 
 use super::permission::grantee;

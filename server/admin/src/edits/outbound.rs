@@ -1,7 +1,7 @@
 //! Event triggers, cron triggers and the TLS allow list. The outbound crate checks their content.
 
-use platmap_migrate::metadata::{items, items_mut, push, set};
 use platmap_model::{Code, Error};
+use platmap_project::metadata::{items, items_mut, push, set};
 use serde_json::{Value, json};
 
 use super::{Edited, Effect, List, source_of, tracked};
@@ -104,7 +104,7 @@ pub fn pause_cleanups(document: &mut Value, args: Args<'_>, paused: bool) -> Edi
     let names: Vec<String> = if chosen["sources"] == "*" {
         let sources = items(document, "sources").iter();
         sources
-            .filter_map(platmap_migrate::metadata::identity)
+            .filter_map(platmap_project::metadata::identity)
             .collect()
     } else {
         Args(&chosen).required("sources")?

@@ -1,11 +1,11 @@
 //! Grants and revokes what roles may do.
 
-use platmap_migrate::metadata::set;
 use platmap_model::catalog::Object;
 use platmap_model::metadata::{
     DeleteRule, InheritedRole, InsertRule, PermissionKind, SelectRule, UpdateRule,
 };
 use platmap_model::{Code, Error, RoleName};
+use platmap_project::metadata::set;
 use serde_json::{Value, json};
 
 use super::{Edited, Effect, List, tracked};

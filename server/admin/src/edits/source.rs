@@ -1,8 +1,8 @@
 //! Adds, changes and drops sources.
 
-use platmap_migrate::metadata::set;
 use platmap_model::SourceName;
 use platmap_model::catalog::Object;
+use platmap_project::metadata::set;
 use serde_json::{Value, json};
 
 use super::{Edited, Effect, List};

@@ -1,9 +1,9 @@
 //! Tracks tables and functions, and sets their names.
 
-use platmap_migrate::metadata::{is_blank, items, push, set};
 use platmap_model::catalog::Object;
 use platmap_model::metadata::{FunctionConfiguration, TableConfiguration};
 use platmap_model::{Code, Error, QualifiedName};
+use platmap_project::metadata::{is_blank, items, push, set};
 use serde_json::{Value, json};
 
 use super::{Edited, Effect, source_of, tracked};

@@ -1,8 +1,8 @@
 //! One-off scheduled events, and the lists of scheduled events and their attempts.
 
-use platmap_migrate::metadata::items;
 use platmap_model::Error;
 use platmap_outbound::events::{Kind, check_one_off};
+use platmap_project::metadata::items;
 use serde_json::{Value, json};
 use sqlx::Executor;
 

@@ -1,7 +1,7 @@
 //! `platmap migrate apply`.
 
 use clap::{ArgGroup, Args, ValueEnum};
-use platmap_migrate::migrations::{Count, Direction, Selection, Version};
+use platmap_project::migrations::{Count, Direction, Selection, Version};
 
 use crate::project::migrations::{Mode, Run};
 use crate::project::{self, ProjectFlags, SourceFlags};

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::ensure;
 use clap::{ArgGroup, Args};
-use platmap_migrate::migrations::{self, Direction, Version};
-use platmap_migrate::text;
+use platmap_project::migrations::{self, Direction, Version};
+use platmap_project::text;
 use serde_json::json;
 
 use crate::project::{self, ProjectFlags, SourceFlags};

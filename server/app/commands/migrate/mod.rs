@@ -6,8 +6,8 @@ mod status;
 
 use anyhow::{bail, ensure};
 use clap::{Args, Subcommand};
-use platmap_migrate::metadata::items;
-use platmap_migrate::migrations::{self, Direction, History, Version};
+use platmap_project::metadata::items;
+use platmap_project::migrations::{self, Direction, History, Version};
 use serde_json::json;
 
 use self::apply::Way;

@@ -1,7 +1,7 @@
 //! `platmap migrate status`.
 
 use clap::{Args, ValueEnum};
-use platmap_migrate::migrations::{self, History};
+use platmap_project::migrations::{self, History};
 use serde_json::{Value, json};
 
 use crate::project::{self, ProjectFlags, SourceFlags};

@@ -6,12 +6,12 @@ use std::process::{Command, Stdio};
 use anyhow::{Context, ensure};
 use include_dir::{Dir, include_dir};
 use platmap_formats::ScratchFolder;
-use platmap_migrate::Project;
-use platmap_migrate::modules::{Module, check_name};
+use platmap_project::Project;
+use platmap_project::modules::{Module, check_name};
 
 use crate::project::built_in;
 
-static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/server/migrate/modules");
+static BUILT_IN: Dir<'_> = include_dir!("$CARGO_MANIFEST_DIR/server/project/modules");
 
 /// A module's own folder, or a folder of modules.
 pub struct Library {

@@ -5,8 +5,8 @@ mod work;
 
 use anyhow::{Context, ensure};
 use clap::{Args, Subcommand, ValueEnum};
-use platmap_migrate::Project;
-use platmap_migrate::modules::{Aspects, Ledger};
+use platmap_project::Project;
+use platmap_project::modules::{Aspects, Ledger};
 
 use self::library::Library;
 use self::work::Work;

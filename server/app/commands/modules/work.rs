@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, bail, ensure};
-use platmap_migrate::metadata::{self, items};
-use platmap_migrate::migrations::{self, Count, History, Migration, Selection};
-use platmap_migrate::modules::{Aspects, Edit, Installed, Ledger, Messages};
-use platmap_migrate::{Layout, Project};
+use platmap_project::metadata::{self, items};
+use platmap_project::migrations::{self, Count, History, Migration, Selection};
+use platmap_project::modules::{Aspects, Edit, Installed, Ledger, Messages};
+use platmap_project::{Layout, Project};
 use serde_json::json;
 
 use super::library::Library;
