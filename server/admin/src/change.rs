@@ -15,7 +15,7 @@ use sqlx::{Executor, PgConnection};
 use crate::Admin;
 use crate::args::parse;
 use crate::postgres::{self, Lock, failure};
-use crate::sources::{Site, Source};
+use crate::sources::{ConnectedSource, Site};
 
 pub struct Stored {
     pub document: Value,
@@ -176,7 +176,7 @@ impl<'a> Change<'a> {
         self.has_written
     }
 
-    pub async fn source(&mut self, name: &SourceName) -> Result<Source, Error> {
+    pub async fn source(&mut self, name: &SourceName) -> Result<ConnectedSource, Error> {
         self.source_or(name, None, false).await
     }
 
@@ -186,7 +186,7 @@ impl<'a> Change<'a> {
         name: &SourceName,
         definition: Option<SourceMetadata>,
         has_siblings: bool,
-    ) -> Result<Source, Error> {
+    ) -> Result<ConnectedSource, Error> {
         let metadata: Metadata = parse(&self.read().await?.document)?;
         let stored = metadata.source(name);
         let source = stored.filter(|source| !source.tables.is_empty());
@@ -199,7 +199,11 @@ impl<'a> Change<'a> {
         found.map_err(|error| postgres::located(&format!("source \"{name}\""), error))
     }
 
-    pub fn find(&self, source: &SourceMetadata, metadata: &Metadata) -> Result<Source, Error> {
+    pub fn find(
+        &self,
+        source: &SourceMetadata,
+        metadata: &Metadata,
+    ) -> Result<ConnectedSource, Error> {
         let (shared, is_only) = (&self.admin.0, metadata.has_one_database());
         shared.pools.source(source, is_only, &shared.options)
     }

@@ -1,7 +1,7 @@
 //! The older data actions, `select` and `insert`. Like every door, they only translate for the authorizer.
 
 use platmap_model::catalog::{Cardinality, Field};
-use platmap_model::filter::{Dialect, Source};
+use platmap_model::filter::{Dialect, RowSource};
 use platmap_model::metadata::RootField;
 use platmap_model::{
     BoolExp, Catalog, Code, Error, Expr, Literal, QualifiedName, Session, Table, TypeKind,
@@ -85,7 +85,7 @@ impl<'a> Request<'a> {
         args: Args<'_>,
     ) -> Result<Value, Error> {
         let select = Select {
-            rows: self.rows(Source::Table(table.id), args)?,
+            rows: self.rows(RowSource::Table(table.id), args)?,
             shape: Shape::List(self.members(table, args, "columns")?),
         };
         let authorizer = Authorizer::new(self.catalog, self.session);
@@ -129,7 +129,7 @@ impl<'a> Request<'a> {
         Ok(answer)
     }
 
-    fn rows(self, source: Source, args: Args<'_>) -> Result<Rows, Error> {
+    fn rows(self, source: RowSource, args: Args<'_>) -> Result<Rows, Error> {
         let table = self.catalog.table(source.table());
         let mut rows = Rows::new(source);
         if let Some(filter) = args.optional::<Value>("where")? {
@@ -212,7 +212,7 @@ impl<'a> Request<'a> {
                 let members =
                     self.members(self.catalog.table(relationship.target), args, "columns")?;
                 Output::Nested(Box::new(Select {
-                    rows: self.rows(Source::Relationship(relationship.clone()), args)?,
+                    rows: self.rows(RowSource::Relationship(relationship.clone()), args)?,
                     shape: match relationship.cardinality {
                         Cardinality::One => Shape::One(members),
                         Cardinality::Many => Shape::List(members),

@@ -14,14 +14,14 @@ use crate::change::Change;
 use crate::ledger::Ledger;
 use crate::postgres::{self, Failed, Lock, failure, located};
 use crate::run_sql::may_alter_schema;
-use crate::sources::Source;
+use crate::sources::ConnectedSource;
 
 const NEEDS_NO_TRANSACTION: &str = "25001";
 
 /// A source whose database has the schema `platmap`.
 pub struct Target {
     name: SourceName,
-    pub source: Source,
+    pub source: ConnectedSource,
 }
 
 impl Target {
@@ -198,7 +198,7 @@ impl Change<'_> {
             settled.map_err(|cause| located(&part.file, failure(cause)))?;
             postgres::reset_session(connection).await?;
             if let Some(before) = before {
-                self.follow_renames(&target.source, &before).await?;
+                self.apply_renames(&target.source, &before).await?;
             }
         }
         Ok(())
@@ -264,7 +264,7 @@ async fn run(
 }
 
 /// Runs each part on a connection of its own. A file that ends a transaction expects to start in one.
-async fn run_apart(source: &Source, parts: &[&Part], begins: bool) -> Result<(), Error> {
+async fn run_apart(source: &ConnectedSource, parts: &[&Part], begins: bool) -> Result<(), Error> {
     for part in parts {
         let mut connection = source.site.scripts.connect().await?;
         if begins {

@@ -9,7 +9,7 @@ use sqlx::{AssertSqlSafe, Column, Connection, Executor, PgConnection, Row, SqlSa
 use crate::args::Args;
 use crate::change::Change;
 use crate::postgres::{self, Failed, failure};
-use crate::sources::Source;
+use crate::sources::ConnectedSource;
 
 /// How the statements start that can return rows.
 const QUERIES: &[&str] = &[
@@ -58,9 +58,9 @@ impl Change<'_> {
         let answer = answer(connection, &statements).await?;
         postgres::reset_session(connection).await?;
         match before {
-            Some(before) if checks == Some(false) => self.follow_renames(&source, &before).await?,
+            Some(before) if checks == Some(false) => self.apply_renames(&source, &before).await?,
             Some(before) => {
-                self.follow_all(&source, before, args.flag("cascade")?)
+                self.apply_schema_change(&source, before, args.flag("cascade")?)
                     .await?;
             }
             None => {}
@@ -71,7 +71,7 @@ impl Change<'_> {
     /// Runs SQL that cannot be part of this change's transaction, on a connection that ends with it.
     async fn run_apart(
         &mut self,
-        source: &Source,
+        source: &ConnectedSource,
         statements: &[Statement<'_>],
         (read_only, ends_transactions): (bool, bool),
         alters: bool,
@@ -110,7 +110,10 @@ impl Change<'_> {
     }
 
     /// The transaction to run a script in. Triggers find the caller in `hasura.user`, as they do for a mutation.
-    pub async fn script_connection(&mut self, source: &Source) -> Result<&mut PgConnection, Error> {
+    pub async fn script_connection(
+        &mut self,
+        source: &ConnectedSource,
+    ) -> Result<&mut PgConnection, Error> {
         self.note_write();
         let announce = sqlx::query("SELECT pg_catalog.set_config('hasura.user', $1, true)");
         let announce = announce.bind(self.session.to_json()).persistent(false);

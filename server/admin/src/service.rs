@@ -130,8 +130,8 @@ impl Admin {
     pub async fn serve(&self) -> Result<Engine, Error> {
         Box::pin(self.load(false)).await?;
         takeover::warn_of_triggers(self).await;
-        tokio::spawn(self.clone().follow());
-        tokio::spawn(self.clone().follow_remotes());
+        tokio::spawn(self.clone().watch_metadata());
+        tokio::spawn(self.clone().watch_remotes());
         Ok(self.0.engine.clone())
     }
 
@@ -211,7 +211,7 @@ impl Admin {
         Ok(())
     }
 
-    async fn follow(self) {
+    async fn watch_metadata(self) {
         let (mut loaded, mut is_failing) = (Instant::now(), false);
         loop {
             tokio::time::sleep(POLL).await;
@@ -232,7 +232,7 @@ impl Admin {
     }
 
     /// Tries again the remote schemas and agents that are down. After any change it asks them all, since it may have been a reload.
-    async fn follow_remotes(self) {
+    async fn watch_remotes(self) {
         let (mut snapshots, mut seen) = (self.0.engine.subscribe(), self.served());
         let mut has_news = false;
         loop {

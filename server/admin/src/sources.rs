@@ -50,7 +50,7 @@ impl Site {
 }
 
 #[derive(Clone)]
-pub struct Source {
+pub struct ConnectedSource {
     pub site: Arc<Site>,
     pub serving: Database,
 }
@@ -101,7 +101,7 @@ impl Pools {
         source: &SourceMetadata,
         is_only: bool,
         options: &Options,
-    ) -> Result<Source, Error> {
+    ) -> Result<ConnectedSource, Error> {
         if !source.is_postgres() {
             let message = format!(
                 "its kind \"{}\" is not PostgreSQL; another kind needs an agent in backend_configs.dataconnector, and can only be queried",
@@ -128,7 +128,7 @@ impl Pools {
                 pool
             }
         };
-        Ok(Source { site, serving })
+        Ok(ConnectedSource { site, serving })
     }
 }
 

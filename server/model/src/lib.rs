@@ -15,7 +15,7 @@ mod json_text;
 mod literal;
 pub mod metadata;
 mod names;
-pub mod opening;
+pub mod placeholder;
 mod session;
 pub mod sql_text;
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::{Number, Value};
 
-use crate::opening::{Opening, Origin, Question};
+use crate::placeholder::{Origin, Placeholder, Question};
 use crate::sql_text::{array_text, push_array_item};
 use crate::{DataType, Error, InputValue, JsonText, TypeKind, geojson};
 
@@ -13,7 +13,7 @@ const MAX_DIMENSIONS: usize = 6;
 
 /// A value to bind. It reaches PostgreSQL as a parameter, and is cast there to the type of its place.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Literal(Option<String>, Option<Arc<Opening>>);
+pub struct Literal(Option<String>, Option<Arc<Placeholder>>);
 
 impl Literal {
     pub const NULL: Self = Self(None, None);
@@ -30,31 +30,31 @@ impl Literal {
 
     /// `None` for SQL's NULL. A statement that was made by reading this is not used again for other values.
     pub fn as_text(&self) -> Option<&str> {
-        self.1.iter().for_each(|opening| opening.close());
+        self.1.iter().for_each(|placeholder| placeholder.close());
         self.0.as_deref()
     }
 
     pub fn into_text(self) -> Option<String> {
-        self.1.iter().for_each(|opening| opening.close());
+        self.1.iter().for_each(|placeholder| placeholder.close());
         self.0
     }
 
     /// Asks something of the text, and leaves room for other values that answer alike. `None` for SQL's NULL.
     pub fn ask(&self, question: Question, data_type: &DataType) -> Option<bool> {
         let answer = question(self.0.as_deref()?, data_type);
-        if let Some(opening) = &self.1 {
-            opening.note(question, data_type, answer);
+        if let Some(placeholder) = &self.1 {
+            placeholder.note(question, data_type, answer);
         }
         Some(answer)
     }
 
     /// The text, only to be bound, and what could take its place.
-    pub fn into_parameter(self) -> (Option<String>, Option<Arc<Opening>>) {
+    pub fn into_parameter(self) -> (Option<String>, Option<Arc<Placeholder>>) {
         (self.0, self.1)
     }
 
-    pub(crate) fn opened(self, origin: Origin) -> Self {
-        Self(self.0, Some(Opening::new(origin)))
+    pub(crate) fn with_origin(self, origin: Origin) -> Self {
+        Self(self.0, Some(Placeholder::new(origin)))
     }
 
     pub fn from_json(value: &Value, data_type: &DataType) -> Result<Self, Error> {
@@ -66,7 +66,7 @@ impl Literal {
         let text = match (value, &data_type.kind) {
             (InputValue::Marked(number, value), _) => {
                 let origin = Origin::Value(*number, data_type.clone());
-                return Ok(Self::from_input(value, data_type)?.opened(origin));
+                return Ok(Self::from_input(value, data_type)?.with_origin(origin));
             }
             (InputValue::Null, _) => return Ok(Self::NULL),
             (_, TypeKind::Json | TypeKind::Jsonb) => value.to_string(),
@@ -121,7 +121,7 @@ impl Literal {
     pub fn list_from_input(value: &InputValue, item: &DataType) -> Result<Self, Error> {
         if let InputValue::Marked(number, value) = value {
             let origin = Origin::List(*number, item.clone());
-            return Ok(Self::list_from_input(value, item)?.opened(origin));
+            return Ok(Self::list_from_input(value, item)?.with_origin(origin));
         }
         array(value, item, 1).map(Self::text)
     }

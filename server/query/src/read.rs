@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use platmap_model::catalog::{Column, Link};
-use platmap_model::filter::{Aggregate, Operation, Source};
+use platmap_model::filter::{Aggregate, Operation, RowSource};
 use platmap_model::{BoolExp, Expr, Literal, TableId};
 
 /// Which rows, in what order.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Rows {
-    pub source: Source,
+    pub source: RowSource,
     /// Those of a native query, by position. One that is left out is null.
     pub arguments: Vec<Literal>,
     pub filter: BoolExp,
@@ -30,7 +30,7 @@ pub struct Numbering {
 }
 
 impl Rows {
-    pub fn new(source: Source) -> Self {
+    pub fn new(source: RowSource) -> Self {
         Self {
             source,
             arguments: Vec::new(),
@@ -44,7 +44,7 @@ impl Rows {
     }
 
     pub fn of_table(table: TableId) -> Self {
-        Self::new(Source::Table(table))
+        Self::new(RowSource::Table(table))
     }
 
     #[must_use]

@@ -10,7 +10,7 @@ use crate::actions::success;
 use crate::args::{Args, parse};
 use crate::change::Change;
 use crate::postgres::failure;
-use crate::sources::Source;
+use crate::sources::ConnectedSource;
 
 const INVOKE: &str = "
     INSERT INTO platmap.events (kind, source, trigger_name, payload, session_variables)
@@ -79,7 +79,10 @@ impl<'a> Subject<'a> {
 }
 
 impl Change<'_> {
-    async fn event_source(&mut self, args: Args<'_>) -> Result<(SourceName, Source), Error> {
+    async fn event_source(
+        &mut self,
+        args: Args<'_>,
+    ) -> Result<(SourceName, ConnectedSource), Error> {
         let name = args.source(&self.read().await?.document)?;
         let source = self.source(&name).await?;
         source.site.upgrade().await?;

@@ -1,7 +1,7 @@
 //! Lowers `order_by`. Several keys in one object sort in the order that they are written.
 
 use platmap_model::catalog::{Field, Returns};
-use platmap_model::filter::{Aggregate, AggregateFunction, Call, Related, Source};
+use platmap_model::filter::{Aggregate, AggregateFunction, FunctionCall, Related, RowSource};
 use platmap_model::{BoolExp, Error, Expr, InputValue, Literal, Table};
 use platmap_query::Order;
 
@@ -62,12 +62,12 @@ enum Reach {
 fn reach(field: &Field) -> Reach {
     let source = match field {
         Field::Column(column) => return Reach::Value(Expr::column(column)),
-        Field::Relationship(relationship) => Source::Relationship(relationship.clone()),
+        Field::Relationship(relationship) => RowSource::Relationship(relationship.clone()),
         Field::Computed(function) => {
-            let call = Call::without_arguments(function);
+            let call = FunctionCall::without_arguments(function);
             match function.returns {
                 Returns::Value(_) => return Reach::Value(Expr::Computed(call)),
-                Returns::Rows { table, .. } => Source::Function(call, table),
+                Returns::Rows { table, .. } => RowSource::Function(call, table),
             }
         }
     };

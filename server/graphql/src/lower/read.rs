@@ -1,6 +1,8 @@
 //! Lowers the fields that read rows.
 
-use platmap_model::filter::{Aggregate, AggregateFunction, Comparison, Operand, Operator, Source};
+use platmap_model::filter::{
+    Aggregate, AggregateFunction, Comparison, Operand, Operator, RowSource,
+};
 use platmap_model::{BoolExp, Error, Expr, InputObject, InputValue, Literal, Table};
 use platmap_query::{Members, Output, Rows, Select, Shape, Summary, Total};
 
@@ -37,10 +39,10 @@ impl Lowering<'_> {
             numbering: None,
             arguments: native_arguments(field, table)?,
             source: match origin {
-                Origin::Table(table) => Source::Table(*table),
-                Origin::Relationship(relationship) => Source::Relationship(relationship.clone()),
+                Origin::Table(table) => RowSource::Table(*table),
+                Origin::Relationship(relationship) => RowSource::Relationship(relationship.clone()),
                 Origin::Function(function, table) => {
-                    Source::Function(call(function, field)?, *table)
+                    RowSource::Function(call(function, field)?, *table)
                 }
             },
             filter: arguments

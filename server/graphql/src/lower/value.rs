@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use platmap_model::catalog::{self, Function};
-use platmap_model::filter::{Aggregate, AggregateFunction, Call, Operation};
+use platmap_model::filter::{Aggregate, AggregateFunction, FunctionCall, Operation};
 use platmap_model::{DataType, Error, Expr, InputValue, Literal, TableId, TypeKind};
 use platmap_query::Total;
 use serde_json::Number;
@@ -67,7 +67,7 @@ fn subject(field: &Field<'_>, of: &catalog::Field) -> Result<Expr, Error> {
 }
 
 /// A null argument is SQL's NULL, and only one that is left out takes its default.
-pub(super) fn call(function: &Arc<Function>, field: &Field<'_>) -> Result<Call, Error> {
+pub(super) fn call(function: &Arc<Function>, field: &Field<'_>) -> Result<FunctionCall, Error> {
     let arguments = field.arguments.read("args", |given| {
         let given = function.inputs().filter_map(|(position, argument)| {
             let value = Literal::from_input(
@@ -80,7 +80,7 @@ pub(super) fn call(function: &Arc<Function>, field: &Field<'_>) -> Result<Call, 
         });
         given.collect()
     })?;
-    Ok(Call {
+    Ok(FunctionCall {
         function: function.clone(),
         arguments: arguments.unwrap_or_default(),
     })

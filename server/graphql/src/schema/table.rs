@@ -155,7 +155,7 @@ impl<'a> View<'a> {
     pub fn links(self) -> impl Iterator<Item = (&'a Field, Self)> {
         let fields = self.selection().into_iter().flat_map(move |permission| {
             let fields = self.table.fields.values();
-            fields.filter(move |field| self.table.may_follow(permission, field.name()))
+            fields.filter(move |field| self.table.may_traverse(permission, field.name()))
         });
         fields.filter_map(move |field| {
             let target = self.schema.table(field.target()?);

@@ -79,15 +79,15 @@ struct ToField {
     remote_schema: String,
     #[serde(alias = "hasura_fields")]
     lhs_fields: Vec<String>,
-    remote_field: Calls,
+    remote_field: RemoteFields,
 }
 
-type Calls = IndexMap<String, Call>;
+type RemoteFields = IndexMap<String, RemoteField>;
 
 #[derive(Deserialize)]
-struct Call {
+struct RemoteField {
     arguments: Option<Map<String, Value>>,
-    field: Option<Calls>,
+    field: Option<RemoteFields>,
 }
 
 type Resolved = Result<(Vec<String>, Target), String>;

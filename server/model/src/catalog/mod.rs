@@ -1,6 +1,5 @@
 //! Metadata and PostgreSQL's catalogue, resolved into what each role may do with each table.
 
-mod beyond;
 mod function;
 mod inconsistency;
 mod inheritance;
@@ -9,6 +8,7 @@ mod names;
 mod native;
 mod permission;
 mod relationship;
+mod remotes;
 mod resolve;
 mod table;
 
@@ -104,7 +104,7 @@ impl Catalog {
             .select_permission(role)
             .is_some_and(|permission| match field.target() {
                 Some(target) => {
-                    table.may_follow(permission, field.name())
+                    table.may_traverse(permission, field.name())
                         && self.table(target).select_permission(role).is_some()
                 }
                 None => permission.fields.contains_key(field.name()),

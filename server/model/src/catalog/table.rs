@@ -138,7 +138,7 @@ impl Table {
 
     /// Whether this end lets a role follow a field to other rows. Only a model's fields need that leave.
     /// An inherited role that has it for only some of its rows has none.
-    pub fn may_follow(&self, permission: &SelectPermission, name: &str) -> bool {
+    pub fn may_traverse(&self, permission: &SelectPermission, name: &str) -> bool {
         let mask = || permission.fields.get(name);
         self.nested_fields().iter().all(|field| field != name)
             || mask().is_some_and(|mask| mask.as_ref().is_none_or(|rule| rule.is_true()))

@@ -10,7 +10,7 @@ use crate::{DataType, Literal, TableId, TypeKind};
 pub enum Expr {
     Column(Arc<Column>),
     /// A computed field that returns a single value.
-    Computed(Call),
+    Computed(FunctionCall),
     Apply(Box<Expr>, Operation),
     /// A value of the one related row.
     Through(Box<Related>, Box<Expr>),
@@ -24,20 +24,20 @@ pub enum Expr {
 /// The rows that can be reached from a row, narrowed by a filter on them.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Related {
-    pub source: Source,
+    pub source: RowSource,
     pub filter: BoolExp,
 }
 
 /// Where rows come from.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Source {
+pub enum RowSource {
     Table(TableId),
     Relationship(Arc<Relationship>),
     /// A tracked function or a computed field, which returns rows of this table.
-    Function(Call, TableId),
+    Function(FunctionCall, TableId),
 }
 
-impl Source {
+impl RowSource {
     /// The table whose rows these are.
     pub fn table(&self) -> TableId {
         match self {
@@ -48,13 +48,13 @@ impl Source {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Call {
+pub struct FunctionCall {
     pub function: Arc<Function>,
     /// By position among the function's arguments. Those left out take their defaults.
     pub arguments: Vec<(usize, Literal)>,
 }
 
-impl Call {
+impl FunctionCall {
     pub fn without_arguments(function: &Arc<Function>) -> Self {
         Self {
             function: Arc::clone(function),

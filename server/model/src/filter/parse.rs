@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::{Aggregate, AggregateFunction, BoolExp, Call, Expr, Related, Source};
+use super::{Aggregate, AggregateFunction, BoolExp, Expr, FunctionCall, Related, RowSource};
 use crate::catalog::{Cardinality, Field, Returns};
 use crate::{Catalog, Error, InputObject, InputValue, QualifiedName, RoleName, Table};
 
@@ -136,7 +136,7 @@ impl Parser<'_> {
                     )));
                 }
                 Some(Field::Relationship(relationship)) => Reach::Rows(
-                    Source::Relationship(relationship.clone()),
+                    RowSource::Relationship(relationship.clone()),
                     relationship.cardinality,
                 ),
                 Some(Field::Computed(function)) if function.needs_input() => {
@@ -145,11 +145,11 @@ impl Parser<'_> {
                     )));
                 }
                 Some(Field::Computed(function)) => {
-                    let call = Call::without_arguments(function);
+                    let call = FunctionCall::without_arguments(function);
                     match function.returns {
                         Returns::Value(_) => Reach::Value(Expr::Computed(call)),
                         Returns::Rows { table, cardinality } => {
-                            Reach::Rows(Source::Function(call, table), cardinality)
+                            Reach::Rows(RowSource::Function(call, table), cardinality)
                         }
                     }
                 }
@@ -171,7 +171,7 @@ impl Parser<'_> {
         }
     }
 
-    fn related(&self, source: Source, filter: &InputValue) -> Result<Box<Related>, Error> {
+    fn related(&self, source: RowSource, filter: &InputValue) -> Result<Box<Related>, Error> {
         let filter = self.condition(filter, self.catalog.table(source.table()))?;
         Ok(Box::new(Related { source, filter }))
     }
@@ -183,7 +183,7 @@ impl Parser<'_> {
         let table = table.ok_or_else(|| {
             Error::invalid(format!("table \"{name}\" is not tracked")).under("_table")
         })?;
-        let related = self.related(Source::Table(table.id), &json["_where"]);
+        let related = self.related(RowSource::Table(table.id), &json["_where"]);
         related
             .map(BoolExp::Any)
             .map_err(|error| error.under("_where"))
@@ -191,7 +191,7 @@ impl Parser<'_> {
 
     fn aggregates(
         &self,
-        source: &Source,
+        source: &RowSource,
         json: &InputValue,
         table: &Table,
     ) -> Result<BoolExp, Error> {
@@ -205,7 +205,7 @@ impl Parser<'_> {
 
     fn aggregate(
         &self,
-        source: &Source,
+        source: &RowSource,
         name: &str,
         test: &InputValue,
         table: &Table,
@@ -262,5 +262,5 @@ impl Parser<'_> {
 /// What a field's name leads to.
 enum Reach {
     Value(Expr),
-    Rows(Source, Cardinality),
+    Rows(RowSource, Cardinality),
 }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use platmap_model::catalog::Column;
 use platmap_model::database::Capability;
-use platmap_model::filter::{Comparison, Operand, Operator, Related, Source};
+use platmap_model::filter::{Comparison, Operand, Operator, Related, RowSource};
 use platmap_model::sql_text::array_items;
 use platmap_model::{BoolExp, Code, DataType, Error, Expr, Literal, Table, TypeKind};
 use serde_json::{Value, json};
@@ -120,7 +120,7 @@ impl Translator<'_> {
 
     fn exists(&mut self, related: &Related, from: Scope<'_>) -> Result<Value, Error> {
         let table = self.catalog.table(related.source.table());
-        let in_table = if let Source::Table(_) = related.source {
+        let in_table = if let RowSource::Table(_) = related.source {
             self.require(Capability::Subqueries, "filter by another table")?;
             json!({"type": "unrelated", "table": path(table)})
         } else {

@@ -14,7 +14,7 @@ use std::sync::Arc;
 use answer::Piece;
 use platmap_model::catalog::{Cardinality, Column, Join};
 use platmap_model::database::Capability;
-use platmap_model::filter::{Comparison, Rule, Source};
+use platmap_model::filter::{Comparison, RowSource, Rule};
 use platmap_model::{BoolExp, Catalog, Code, Error, Expr, Literal, Session, Table, TableId};
 use serde_json::{Map, Value, json};
 
@@ -111,9 +111,9 @@ fn none_is_null<'c>(keys: impl Iterator<Item = &'c Arc<Column>>) -> BoolExp {
 }
 
 /// The rows of `source` that pass `filter`, and that a relationship may lead to.
-fn joinable(source: &Source, filter: &BoolExp) -> BoolExp {
+fn joinable(source: &RowSource, filter: &BoolExp) -> BoolExp {
     let pairs = match source {
-        Source::Relationship(relationship) => match &relationship.join {
+        RowSource::Relationship(relationship) => match &relationship.join {
             Join::Columns(pairs) => pairs.as_slice(),
             _ => &[],
         },
@@ -159,9 +159,9 @@ impl Translator<'_> {
     }
 
     /// Declares the relationship that leads from `from` to `source`, and gives its name.
-    fn follow(&mut self, from: &Table, source: &Source) -> Result<String, Error> {
+    fn follow(&mut self, from: &Table, source: &RowSource) -> Result<String, Error> {
         self.require(Capability::Relationships, "follow a relationship")?;
-        let Source::Relationship(relationship) = source else {
+        let RowSource::Relationship(relationship) = source else {
             return Err(self.cannot("call a function"));
         };
         let Join::Columns(pairs) = &relationship.join else {

@@ -8,7 +8,7 @@ mod read;
 mod write;
 
 use platmap_model::catalog::{Field, SelectPermission};
-use platmap_model::filter::{Rule, Source};
+use platmap_model::filter::{RowSource, Rule};
 use platmap_model::metadata::RootField;
 use platmap_model::{BoolExp, Catalog, Code, Error, Session, Table, TableId};
 pub use write::PermittedWrite;
@@ -100,27 +100,27 @@ impl<'a> Authorizer<'a> {
     /// Checks the step to `source`, from a row of `from` or else from the root of the query.
     fn enter(
         self,
-        source: &Source,
+        source: &RowSource,
         from: Option<Reading<'a>>,
         root: RootField,
     ) -> Result<Reading<'a>, Error> {
         let reading = self.reading(self.catalog.table(source.table()))?;
         let field = |name: &str| from.and_then(|from| from.table.fields.get(name));
         let allowed = match source {
-            Source::Table(_) => {
+            RowSource::Table(_) => {
                 (self.is_linked && from.is_none()) || reading.permission.allows_root(root)
             }
-            Source::Relationship(relationship) => {
+            RowSource::Relationship(relationship) => {
                 matches!(field(&relationship.name), Some(Field::Relationship(known)) if known == relationship)
                     && from.is_some_and(|from| {
-                        from.table.may_follow(from.permission, &relationship.name)
+                        from.table.may_traverse(from.permission, &relationship.name)
                     })
             }
-            Source::Function(call, table) if from.is_some() => {
+            RowSource::Function(call, table) if from.is_some() => {
                 matches!(field(&call.function.name), Some(known @ Field::Computed(function))
                     if *function == call.function && known.target() == Some(*table))
             }
-            Source::Function(call, table) => self.catalog.functions().iter().any(|tracked| {
+            RowSource::Function(call, table) => self.catalog.functions().iter().any(|tracked| {
                 tracked.function == call.function
                     && tracked.table == *table
                     && tracked.roles.contains(self.session.role())

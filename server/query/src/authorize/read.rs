@@ -1,7 +1,7 @@
 //! Authorizes reads.
 
 use platmap_model::catalog::{Field, Link, Owner, Target};
-use platmap_model::filter::{Aggregate, AggregateFunction, Call, Source};
+use platmap_model::filter::{Aggregate, AggregateFunction, FunctionCall, RowSource};
 use platmap_model::metadata::RootField;
 use platmap_model::{BoolExp, Error, Expr};
 
@@ -24,7 +24,7 @@ impl<'a> Authorizer<'a> {
     pub fn lookup(self, link: &Link, mut select: Select) -> Result<Authorized<'a, Lookup>, Error> {
         let columns = match &link.target {
             Target::Rows { table, columns, .. }
-                if self.knows(link) && select.rows.source == Source::Table(*table) =>
+                if self.knows(link) && select.rows.source == RowSource::Table(*table) =>
             {
                 columns.clone()
             }
@@ -49,7 +49,7 @@ impl<'a> Authorizer<'a> {
         match key.and_then(|key| reading.table.fields.get(key)) {
             Some(Field::Column(column)) => Ok(Expr::column(column)),
             Some(Field::Computed(function)) => {
-                Ok(Expr::Computed(Call::without_arguments(function)))
+                Ok(Expr::Computed(FunctionCall::without_arguments(function)))
             }
             _ => Err(forged()),
         }

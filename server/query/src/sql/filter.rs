@@ -1,7 +1,7 @@
 //! Prints conditions.
 
 use platmap_model::filter::{Comparison, Operand, OperandType, Operator};
-use platmap_model::opening::Origin;
+use platmap_model::placeholder::Origin;
 use platmap_model::{BoolExp, DataType, Error, Expr, TypeKind};
 
 use super::text::{Sql, sql};

@@ -5,7 +5,7 @@
 //! that: operands are read before any row is, and a test that can fail on some rows runs only on those that pass the rule.
 
 use platmap_model::filter::{
-    Comparison, Operand, Operation, Operator, Related, Source, SpatialPredicate,
+    Comparison, Operand, Operation, Operator, Related, RowSource, SpatialPredicate,
 };
 use platmap_model::{BoolExp, DataType, Expr, TypeKind};
 
@@ -160,7 +160,7 @@ fn is_safe(filter: &BoolExp) -> bool {
 }
 
 fn is_safe_step(related: &Related) -> bool {
-    !matches!(related.source, Source::Function(..)) && is_safe(&related.filter)
+    !matches!(related.source, RowSource::Function(..)) && is_safe(&related.filter)
 }
 
 fn is_safe_operator(operator: Operator, operand: &Operand, data_type: &DataType) -> bool {

@@ -24,12 +24,12 @@ use cost::Cost;
 pub(crate) use merged::Values;
 pub use new_table::{NewColumn, NewGeometry, NewTable};
 use platmap_model::database::TableKind;
-use platmap_model::opening::{Opening, Origin};
+use platmap_model::placeholder::{Origin, Placeholder};
 use platmap_model::{Catalog, Code, DataType, Error, Literal, Session, Table, TableId};
 use size::Copies;
 pub(crate) use size::{SLICE_BYTES, TOO_LARGE};
 pub use statement::Statement;
-use statement::{Openings, Parameter};
+use statement::{Parameter, Placeholders};
 use text::{Sql, sql};
 pub(crate) use write::Wanted;
 
@@ -92,7 +92,7 @@ pub(crate) struct Printer<'a> {
     /// Read it only by [`Self::of_session`], or the statement will be used again for other sessions.
     session: &'a Session,
     parameters: Vec<Parameter>,
-    openings: Vec<(usize, Arc<Opening>)>,
+    placeholders: Vec<(usize, Arc<Placeholder>)>,
     aliases: usize,
     tables: BTreeSet<TableId>,
     /// The tables that are read in more than one place.
@@ -116,7 +116,7 @@ impl<'a> Printer<'a> {
             catalog: by.catalog,
             session: by.session,
             parameters: Vec::new(),
-            openings: Vec::new(),
+            placeholders: Vec::new(),
             aliases: 0,
             tables: BTreeSet::new(),
             repeated: BTreeSet::new(),
@@ -145,7 +145,7 @@ impl<'a> Printer<'a> {
             sql: text::Fragment::text(sql).into(),
             short_sql: None,
             parameters: self.parameters,
-            openings: Openings(Some(self.openings.into())),
+            placeholders: Placeholders(Some(self.placeholders.into())),
             source: self.catalog.table(root).source.clone(),
             reads_stored_rows: self
                 .tables
@@ -220,10 +220,10 @@ impl<'a> Printer<'a> {
     /// The value as text. `data_type` is what it will be cast to.
     fn literal(&mut self, literal: Literal, data_type: &DataType) -> Sql {
         self.unpredictable |= literal.ask(reads_clock, data_type) == Some(true);
-        let (text, opening) = literal.into_parameter();
+        let (text, placeholder) = literal.into_parameter();
         let place = self.parameters.len();
-        self.openings
-            .extend(opening.map(|opening| (place, opening)));
+        self.placeholders
+            .extend(placeholder.map(|placeholder| (place, placeholder)));
         self.bind(Parameter::Text(text))
     }
 

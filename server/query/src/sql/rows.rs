@@ -1,7 +1,7 @@
 //! Prints where rows come from, and their order.
 
 use platmap_model::catalog::{Cardinality, Join, Returns};
-use platmap_model::filter::Source;
+use platmap_model::filter::RowSource;
 use platmap_model::{BoolExp, Error, Literal};
 
 use super::native::nested_rows;
@@ -76,7 +76,7 @@ impl<'a> Printer<'a> {
     /// `FROM … WHERE …`, and the row that it puts in view.
     pub(super) fn find(
         &mut self,
-        source: &Source,
+        source: &RowSource,
         filter: &BoolExp,
         from: Option<Row<'a>>,
     ) -> (Sql, Row<'a>) {
@@ -86,7 +86,7 @@ impl<'a> Printer<'a> {
     /// As [`Self::find`], with the arguments of a native query.
     fn find_with(
         &mut self,
-        source: &Source,
+        source: &RowSource,
         arguments: &[Literal],
         filter: &BoolExp,
         from: Option<Row<'a>>,
@@ -95,10 +95,10 @@ impl<'a> Printer<'a> {
         let mut row = self.new_row(table, from);
         let name = self.relation(table, arguments);
         let (rows, link) = match (source, from, &self.written) {
-            (Source::Table(_), None, Some(written)) => {
+            (RowSource::Table(_), None, Some(written)) => {
                 (sql!("unnest({}::{}[])", written, name), None)
             }
-            (Source::Function(call, _), ..) => {
+            (RowSource::Function(call, _), ..) => {
                 // A function that returns no row still yields one, full of nulls.
                 let single = matches!(
                     call.function.returns,
@@ -112,10 +112,10 @@ impl<'a> Printer<'a> {
                     single.then(|| sql!("NOT (ROW({}.*) IS NULL)", row.alias())),
                 )
             }
-            (Source::Relationship(to), Some(from), _) if to.join == Join::Nested => {
+            (RowSource::Relationship(to), Some(from), _) if to.join == Join::Nested => {
                 (nested_rows(table, &from.column(&to.name)), None)
             }
-            (Source::Relationship(relationship), Some(from), _) => {
+            (RowSource::Relationship(relationship), Some(from), _) => {
                 row.searched = true;
                 (name, Some(self.join(&relationship.join, from, row)))
             }

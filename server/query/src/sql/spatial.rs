@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use platmap_model::catalog::Column;
 use platmap_model::database::TableKind;
-use platmap_model::filter::{Envelope, Operand, Source, SpatialPredicate};
+use platmap_model::filter::{Envelope, Operand, RowSource, SpatialPredicate};
 use platmap_model::{DataType, Expr, Literal};
 
 use super::text::{Sql, sql};
@@ -266,7 +266,7 @@ impl<'a> Printer<'a> {
             && !order.descending
             && !order.nulls_first
             && rows.distinct_on.is_empty();
-        if !applies || row.table.model.is_some() || matches!(rows.source, Source::Function(..)) {
+        if !applies || row.table.model.is_some() || matches!(rows.source, RowSource::Function(..)) {
             return None;
         }
         let origin = self.longitude_latitude(origin, &column.data_type);

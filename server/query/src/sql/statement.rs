@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use platmap_model::opening::Opening;
+use platmap_model::placeholder::Placeholder;
 use platmap_model::{Error, InputValue, Session, SourceName, TableId};
 use sqlx::postgres::PgArguments;
 use sqlx::query::Query;
@@ -23,7 +23,7 @@ pub struct Statement {
     /// The same read in the short form, if it has one. Only such a read may be merged with others.
     pub(super) short_sql: Option<Arc<str>>,
     pub(super) parameters: Vec<Parameter>,
-    pub(super) openings: Openings,
+    pub(super) placeholders: Placeholders,
     pub(super) source: SourceName,
     pub(super) tables: BTreeSet<TableId>,
     pub(super) rereads_root: bool,
@@ -70,35 +70,38 @@ impl Parameter {
 ///
 /// They have no bearing on the result, so statements are equal whatever these are.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Openings(pub Option<Arc<[Place]>>);
+pub(super) struct Placeholders(pub Option<Arc<[Place]>>);
 
-type Place = (usize, Arc<Opening>);
+type Place = (usize, Arc<Placeholder>);
 
-impl PartialEq for Openings {
+impl PartialEq for Placeholders {
     fn eq(&self, _: &Self) -> bool {
         true
     }
 }
 
-impl Eq for Openings {}
+impl Eq for Placeholders {}
 
-impl std::hash::Hash for Openings {
+impl std::hash::Hash for Placeholders {
     fn hash<H: std::hash::Hasher>(&self, _: &mut H) {}
 }
 
 impl Statement {
     /// The numbers of the marked values that it binds.
     pub fn marked_values(&self) -> impl Iterator<Item = usize> {
-        let places = self.openings.0.as_deref().unwrap_or_default();
-        places.iter().filter_map(|(_, opening)| opening.number())
+        let places = self.placeholders.0.as_deref().unwrap_or_default();
+        places
+            .iter()
+            .filter_map(|(_, placeholder)| placeholder.number())
     }
 
     /// What the same query gives for another session of the same role, with other values for the marked ones.
     /// `None` where that would be another statement, or an error.
     pub fn refill(&self, values: &[InputValue], session: &Session) -> Option<Self> {
         let mut statement = self.clone();
-        for (place, opening) in self.openings.0.as_deref()? {
-            statement.parameters[*place] = Parameter::Text(Some(opening.refill(values, session)?));
+        for (place, placeholder) in self.placeholders.0.as_deref()? {
+            statement.parameters[*place] =
+                Parameter::Text(Some(placeholder.refill(values, session)?));
         }
         Some(statement)
     }
@@ -116,7 +119,7 @@ impl Statement {
             short_sql: None,
             parameters: Vec::new(),
             // The values lie in the request, so it is made anew for each caller.
-            openings: Openings(None),
+            placeholders: Placeholders(None),
             source: table.source.clone(),
             tables: BTreeSet::new(),
             rereads_root: false,

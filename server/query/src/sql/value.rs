@@ -1,8 +1,8 @@
 //! Prints values, aggregates and function calls.
 
 use platmap_model::catalog::ArgumentRole;
-use platmap_model::filter::{Aggregate, AggregateFunction, Call, Operation};
-use platmap_model::opening::Origin;
+use platmap_model::filter::{Aggregate, AggregateFunction, FunctionCall, Operation};
+use platmap_model::placeholder::Origin;
 use platmap_model::{BoolExp, Code, DataType, Error, Expr, TypeKind};
 
 use super::spatial::{as_geography, as_geometry};
@@ -134,7 +134,7 @@ impl<'a> Printer<'a> {
     }
 
     /// Arguments go by position until one is left out, and by name from there on.
-    pub(super) fn call(&mut self, call: &Call, row: Option<Row<'a>>) -> Sql {
+    pub(super) fn call(&mut self, call: &FunctionCall, row: Option<Row<'a>>) -> Sql {
         let function = &call.function;
         self.unpredictable |= !function.schema.immutable;
         let (mut arguments, mut by_name) = (Vec::new(), false);

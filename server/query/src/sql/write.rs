@@ -7,7 +7,7 @@ use std::sync::Arc;
 use platmap_capacity::AnswerBuffer;
 use platmap_model::catalog::Column;
 use platmap_model::database::TableKind;
-use platmap_model::filter::{Rule, Source};
+use platmap_model::filter::{RowSource, Rule};
 use platmap_model::{BoolExp, DataType, Error, Literal, Table};
 
 use super::size::require_within;
@@ -165,7 +165,7 @@ impl<'a> Printer<'a> {
             return after;
         }
         let (found, old) = self.find(
-            &Source::Table(row.table.id),
+            &RowSource::Table(row.table.id),
             &BoolExp::Rule(rule.clone()),
             Some(row),
         );

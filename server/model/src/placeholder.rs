@@ -11,7 +11,7 @@ use crate::{DataType, Error, InputValue, Literal, Session};
 pub type Question = fn(&str, &DataType) -> bool;
 
 #[derive(Debug)]
-pub struct Opening {
+pub struct Placeholder {
     origin: Origin,
     /// `None` once the text itself has been read, after which no other value will do.
     answers: Mutex<Option<Vec<Answer>>>,
@@ -46,11 +46,11 @@ impl Origin {
 
     /// The literal that a session gives, which remembers this origin.
     pub fn in_session(self, session: &Session) -> Result<Literal, Error> {
-        Ok(self.read(&[], session)?.opened(self))
+        Ok(self.read(&[], session)?.with_origin(self))
     }
 }
 
-impl Opening {
+impl Placeholder {
     pub(crate) fn new(origin: Origin) -> Arc<Self> {
         let answers = Mutex::new(Some(Vec::new()));
         Arc::new(Self { origin, answers })
@@ -87,15 +87,15 @@ impl Opening {
 }
 
 /// Two literals with different origins may part ways, so they are not the same.
-impl PartialEq for Opening {
+impl PartialEq for Placeholder {
     fn eq(&self, other: &Self) -> bool {
         std::ptr::eq(self, other)
     }
 }
 
-impl Eq for Opening {}
+impl Eq for Placeholder {}
 
-impl std::hash::Hash for Opening {
+impl std::hash::Hash for Placeholder {
     fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
         std::ptr::hash(self, state);
     }

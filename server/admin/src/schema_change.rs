@@ -15,7 +15,7 @@ use crate::dependents::{self, is_named};
 use crate::edits::outbound;
 use crate::postgres::failure;
 use crate::rename::Renames;
-use crate::sources::Source;
+use crate::sources::ConnectedSource;
 
 /// The present name of each table and column that had these numbers.
 const PRESENT_NAMES: &str = "
@@ -46,7 +46,11 @@ impl Change<'_> {
     }
 
     /// Gives the metadata the new names of tables and columns. What was dropped is left to show as inconsistent.
-    pub async fn follow_renames(&mut self, source: &Source, before: &Before) -> Result<(), Error> {
+    pub async fn apply_renames(
+        &mut self,
+        source: &ConnectedSource,
+        before: &Before,
+    ) -> Result<(), Error> {
         self.reload().await?;
         if before.schema.tables.is_empty() {
             return Ok(());
@@ -62,13 +66,13 @@ impl Change<'_> {
     }
 
     /// Also forgets what was dropped, and refuses SQL that would leave anything else inconsistent.
-    pub async fn follow_all(
+    pub async fn apply_schema_change(
         &mut self,
-        source: &Source,
+        source: &ConnectedSource,
         before: Before,
         cascade: bool,
     ) -> Result<(), Error> {
-        self.follow_renames(source, &before).await?;
+        self.apply_renames(source, &before).await?;
         self.catalog().await?;
         let now = self.schema(&before.source).cloned().unwrap_or_default();
         let mut document = self.lock().await?.document.clone();
