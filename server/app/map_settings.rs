@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use axum::http::Uri;
 use clap::{Args, value_parser};
-use platmap_feed::{Feed, Triggers};
-use platmap_maps::{Basemap, MapOptions, PublicUrl, TileLimits};
+use platmap_changes::{Changes, Triggers};
+use platmap_layers::PublicUrl;
+use platmap_maps::{Basemap, MapOptions, TileLimits};
 use platmap_model::RoleName;
 
 #[derive(Args)]
@@ -68,8 +69,8 @@ impl TileLimitSettings {
 }
 
 impl MapSettings {
-    pub fn feed(&self) -> Feed {
-        Feed {
+    pub fn changes(&self) -> Changes {
+        Changes {
             triggers: self.change_triggers,
         }
     }
@@ -87,7 +88,7 @@ impl MapSettings {
             cache_bytes: u64::from(self.tile_cache_mb) << 20,
             resident_bytes: u64::from(self.tile_memory_mb) << 20,
             limits: self.limits.limits(),
-            feed: self.feed(),
+            changes: self.changes(),
             timeout: Duration::from_secs(self.tile_timeout.into()),
             public_url: self.public_url(),
             basemap: self.basemap_url.clone().map(|url| Basemap {

@@ -29,7 +29,7 @@ pub fn with_checks(options: Options, graphql: platmap_graphql::Options) -> Optio
     Options {
         checks: vec![
             Arc::new(move |catalog| platmap_graphql::check(catalog, &graphql)),
-            Arc::new(platmap_maps::check_layers),
+            Arc::new(platmap_layers::check_layers),
             Arc::new(platmap_outbound::actions::check),
             Arc::new(platmap_outbound::collector::check),
             Arc::new(platmap_outbound::events::check),
@@ -91,7 +91,7 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<Doors> {
     let graphql = Graphql::new(
         engine.clone(),
         admin.database().clone(),
-        settings.maps.feed(),
+        settings.maps.changes(),
         settings.graphql.options(),
     );
     let unauthorized_role = settings.auth.unauthorized_role.as_deref();

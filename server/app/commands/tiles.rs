@@ -120,7 +120,7 @@ async fn remove_triggers(project: &ProjectFlags) -> anyhow::Result<()> {
     let (snapshot, _database) = open(project).await?;
     for (source, database) in snapshot.databases() {
         let mut connection = database.connect().await.map_err(in_full)?;
-        let tables = (platmap_feed::remove_triggers(&mut connection).await)
+        let tables = (platmap_changes::remove_triggers(&mut connection).await)
             .with_context(|| format!("cannot remove the triggers of source \"{source}\""))?;
         let tables = counted(tables.unsigned_abs(), "table");
         println!("Removed the triggers from {tables} of source \"{source}\".");
@@ -145,6 +145,6 @@ fn counted(count: u64, thing: &str) -> String {
 fn bounds(text: &str) -> Result<[f64; 4], &'static str> {
     let sides: Result<Vec<f64>, _> = text.split(',').map(|side| side.trim().parse()).collect();
     (sides.ok().and_then(|sides| sides.try_into().ok()))
-        .filter(platmap_maps::is_on_globe)
+        .filter(platmap_layers::is_on_globe)
         .ok_or("expected west,south,east,north in degrees, such as -97.9,30.1,-97.6,30.5")
 }

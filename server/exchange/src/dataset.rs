@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use platmap_formats::names::{Namer, identifier};
-use platmap_maps::{Layer, Layers};
+use platmap_layers::{Layer, Layers};
 use platmap_model::catalog::{Column, SelectPermission};
 use platmap_model::filter::Operation;
 use platmap_model::metadata::RootField;

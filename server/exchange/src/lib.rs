@@ -29,7 +29,7 @@ use futures_util::future::BoxFuture;
 pub use parameters::Parameters;
 use platmap_capacity::FairSemaphore;
 use platmap_formats::ScratchFolder;
-use platmap_maps::PublicUrl;
+use platmap_layers::PublicUrl;
 use platmap_model::Error;
 use platmap_query::Engine;
 pub use spool::FileLimits;

@@ -35,7 +35,7 @@ use axum::routing::{any, get, post};
 pub use caller::{Caller, Deadline, Meter};
 use document::Documents;
 use platmap_capacity::{BodyLimit, FairSemaphore};
-use platmap_feed::Feed;
+use platmap_changes::Changes;
 use platmap_model::metadata::NamingConvention;
 use platmap_model::{Catalog, Error, Session};
 use platmap_query::{Database, Engine};
@@ -87,7 +87,7 @@ struct Shared {
     home: Database,
     /// Turns true when the server stops. Each open socket holds a receiver.
     closing: watch::Sender<bool>,
-    feed: Feed,
+    changes: Changes,
     options: Options,
     documents: Documents,
     /// For operations that take long to parse or to plan.
@@ -98,7 +98,7 @@ struct Shared {
 
 impl Graphql {
     /// `home` is the database of the metadata.
-    pub fn new(engine: Engine, home: Database, feed: Feed, options: Options) -> Self {
+    pub fn new(engine: Engine, home: Database, changes: Changes, options: Options) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         Self(Arc::new(Shared {
             planning_turns: FairSemaphore::new(cores.max(4), usize::MAX),
@@ -106,7 +106,7 @@ impl Graphql {
             engine,
             home,
             closing: watch::Sender::new(false),
-            feed,
+            changes,
             options,
             documents: Documents::new(),
         }))

@@ -1,13 +1,12 @@
 //! Areas of the map, and the condition that finds a layer's rows in them: maybe more, never fewer.
 
 use geo::{Coord, Rect};
-use platmap_feed::Area;
+use platmap_changes::Area;
+use platmap_layers::{LON_LAT, Layer, MERCATOR};
 use platmap_model::database::TableKind;
 use platmap_model::filter::{Comparison, Envelope};
 use platmap_model::{BoolExp, Expr, Table};
 use platmap_tiles::project;
-
-use crate::layer::{LON_LAT, Layer, MERCATOR};
 
 /// The widest box, as a part of the world, that is moved into a local coordinate system.
 const LOCAL: f64 = 1.0 / 12.0;
@@ -21,52 +20,50 @@ pub enum Search {
     EachRow,
 }
 
-impl Layer {
-    /// `areas` are in world coordinates.
-    pub(crate) fn meets(&self, table: &Table, areas: &[Rect], search: Search) -> BoolExp {
-        let stored = || Expr::column(&self.column);
-        let meets = |&area: &Rect| {
-            let lon_lat = |area| envelope(area, project::to_lon_lat, LON_LAT);
-            let (value, comparison) = match self.srid() {
-                _ if self.column.data_type.is_geography() => {
-                    (stored(), Comparison::NearBox(lon_lat(area)))
-                }
-                Some(LON_LAT) => (stored(), Comparison::Box(lon_lat(area))),
-                Some(MERCATOR) => (
-                    stored(),
-                    Comparison::Box(envelope(area, project::to_mercator, MERCATOR)),
-                ),
-                _ if search == Search::Indexed
-                    && area.width().max(area.height()) < LOCAL
-                    && self.has_one_srid(table) =>
-                {
-                    (stored(), Comparison::Box(lon_lat(with_margin(area))))
-                }
-                _ => (self.in_lon_lat(), Comparison::Box(lon_lat(area))),
-            };
-            BoolExp::Compare(value, comparison)
+/// `areas` are in world coordinates.
+pub fn meets(layer: &Layer, table: &Table, areas: &[Rect], search: Search) -> BoolExp {
+    let stored = || Expr::column(&layer.column);
+    let meets = |&area: &Rect| {
+        let lon_lat = |area| envelope(area, project::to_lon_lat, LON_LAT);
+        let (value, comparison) = match layer.srid() {
+            _ if layer.column.data_type.is_geography() => {
+                (stored(), Comparison::NearBox(lon_lat(area)))
+            }
+            Some(LON_LAT) => (stored(), Comparison::Box(lon_lat(area))),
+            Some(MERCATOR) => (
+                stored(),
+                Comparison::Box(envelope(area, project::to_mercator, MERCATOR)),
+            ),
+            _ if search == Search::Indexed
+                && area.width().max(area.height()) < LOCAL
+                && has_one_srid(layer, table) =>
+            {
+                (stored(), Comparison::Box(lon_lat(with_margin(area))))
+            }
+            _ => (layer.in_lon_lat(), Comparison::Box(lon_lat(area))),
         };
-        BoolExp::Or(areas.iter().map(meets).collect())
-    }
+        BoolExp::Compare(value, comparison)
+    };
+    BoolExp::Or(areas.iter().map(meets).collect())
+}
 
-    /// Whether [`Search::EachRow`] can succeed where [`Search::Indexed`] failed.
-    pub(crate) fn is_transformed(&self) -> bool {
-        !matches!(self.srid(), Some(LON_LAT | MERCATOR)) && !self.column.data_type.is_geography()
-    }
+/// Whether [`Search::EachRow`] can succeed where [`Search::Indexed`] failed.
+pub fn is_transformed(layer: &Layer) -> bool {
+    !matches!(layer.srid(), Some(LON_LAT | MERCATOR)) && !layer.column.data_type.is_geography()
+}
 
-    /// Whether [`Self::meets`] finds every row whose drawn shape has bounds that meet the area,
-    /// and not only those whose shape does.
-    pub(crate) fn is_found_by_bounds(&self) -> bool {
-        !self.is_transformed() && !self.column.data_type.is_geography()
-    }
+/// Whether [`meets`] finds every row whose drawn shape has bounds that meet the area,
+/// and not only those whose shape does.
+pub fn is_found_by_bounds(layer: &Layer) -> bool {
+    !is_transformed(layer) && !layer.column.data_type.is_geography()
+}
 
-    /// Where a column declares no SRID but may have an index, one of its values speaks for all.
-    fn has_one_srid(&self, table: &Table) -> bool {
-        let mut columns = table.schema.columns.iter();
-        self.srid().is_some()
-            || table.schema.kind == TableKind::View
-            || columns.any(|column| column.name == self.column.name && column.indexed)
-    }
+/// Where a column declares no SRID but may have an index, one of its values speaks for all.
+fn has_one_srid(layer: &Layer, table: &Table) -> bool {
+    let mut columns = table.schema.columns.iter();
+    layer.srid().is_some()
+        || table.schema.kind == TableKind::View
+        || columns.any(|column| column.name == layer.column.name && column.indexed)
 }
 
 /// A box of longitudes and latitudes, in world coordinates.
@@ -78,11 +75,6 @@ pub fn to_world([west, south, east, north]: Area) -> Rect {
 pub fn to_degrees(area: Rect) -> Area {
     let it = envelope(area, project::to_lon_lat, LON_LAT);
     [it.west, it.south, it.east, it.north]
-}
-
-/// Whether west, south, east and north are longitudes and latitudes, and in order.
-pub fn is_on_globe(&[west, south, east, north]: &Area) -> bool {
-    [-180.0, west, east, 180.0].is_sorted() && [-90.0, south, north, 90.0].is_sorted()
 }
 
 pub fn overlap(a: &Area, b: &Area) -> bool {

@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use geo::Coord;
+use platmap_layers::{Layer, PropertyType};
 use platmap_model::{Code, Error};
 use platmap_tiles::{FeatureStore, Key, LayerEncoder, Properties, ShapeReader, ShapeRef, Value};
 use sqlx::Row;
@@ -11,7 +12,6 @@ use sqlx::postgres::PgRow;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::flatten::{self, decimal, flatten};
-use crate::layer::{Form, Layer};
 
 /// Bounds what a tile holds of its rows at once, however many it has.
 const FULL: usize = 1 << 20;
@@ -80,7 +80,7 @@ impl Batch {
     /// The bytes that drawing it takes, roughly.
     pub fn memory(&self) -> usize {
         let properties = self.layer.properties.iter().enumerate();
-        let flattened = properties.filter(|(_, it)| matches!(it.form, Form::Flattened(_)));
+        let flattened = properties.filter(|(_, it)| matches!(it.kind, PropertyType::Flattened(_)));
         let objects = flattened
             .flat_map(|(at, _)| self.rows.iter().filter_map(move |row| field(row, at + 1)));
         COPIES * self.size + objects.map(flatten::memory).sum::<usize>()
@@ -131,7 +131,7 @@ impl Batch {
     ) -> Result<(), Error> {
         let layer = &*self.layer;
         let id = layer.properties.iter().position(|property| {
-            Some(&property.column) == layer.id.as_ref() && property.form == Form::Integer
+            Some(&property.column) == layer.id.as_ref() && property.kind == PropertyType::Integer
         });
         let outcome = READER.with_borrow_mut(|reader| {
             let outcome = self.rows.iter().try_for_each(|row| {
@@ -167,7 +167,7 @@ impl Batch {
     fn describe(&self, row: &PgRow, keys: &[Key], out: &mut Properties) {
         for (at, (property, &key)) in self.layer.properties.iter().zip(keys).enumerate() {
             if let Some(bytes) = field(row, at + 1) {
-                push_property(&property.form, key, bytes, out);
+                push_property(&property.kind, key, bytes, out);
             }
         }
     }
@@ -182,15 +182,15 @@ fn field(row: &PgRow, index: usize) -> Option<&[u8]> {
     row.try_get_unchecked::<Option<&[u8]>, _>(index).ok()?
 }
 
-fn push_property(form: &Form, key: Key, bytes: &[u8], out: &mut Properties) {
+fn push_property(kind: &PropertyType, key: Key, bytes: &[u8], out: &mut Properties) {
     let text = || str::from_utf8(bytes).ok();
-    let value = match form {
-        Form::Boolean => Some(Value::Boolean(bytes != [0])),
-        Form::Integer => integer(bytes).map(Value::Integer),
-        Form::Float => float(bytes),
-        Form::Decimal => text().and_then(decimal),
-        Form::Text => text().map(Value::Text),
-        Form::Flattened(taken) => match flatten(bytes, taken, out) {
+    let value = match kind {
+        PropertyType::Boolean => Some(Value::Boolean(bytes != [0])),
+        PropertyType::Integer => integer(bytes).map(Value::Integer),
+        PropertyType::Float => float(bytes),
+        PropertyType::Decimal => text().and_then(decimal),
+        PropertyType::Text => text().map(Value::Text),
+        PropertyType::Flattened(taken) => match flatten(bytes, taken, out) {
             Ok(()) => return,
             Err(_) => text().map(Value::Text),
         },

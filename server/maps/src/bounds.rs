@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use platmap_feed::Area;
+use platmap_changes::Area;
 use platmap_model::Error;
 use platmap_query::Lane;
 use platmap_tiles::project::{self, MAX_LATITUDE};

@@ -2,6 +2,7 @@
 
 use std::sync::Mutex;
 
+use platmap_layers::{Layer, path_segment};
 use platmap_model::{Code, Error};
 use platmap_tiles::{FeatureStore, LayerEncoder, Region, Selection, TileId};
 use xxhash_rust::xxh3::xxh3_128;
@@ -9,9 +10,7 @@ use xxhash_rust::xxh3::xxh3_128;
 use crate::batch::Batch;
 use crate::cache::lock;
 use crate::encoding::Encoding;
-use crate::layer::Layer;
 use crate::limits::too_large;
-use crate::public_url::path_segment;
 use crate::sending::TileBody;
 
 /// How many sets of buffers are kept for the next tiles.

@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use futures_util::FutureExt;
 use futures_util::future::{BoxFuture, Shared, WeakShared};
 use moka::policy::EvictionPolicy;
-use platmap_feed::{Area, Feed, Watch};
+use platmap_changes::{Area, Changes, Watch};
 use platmap_model::{Error, Session};
 use platmap_query::Snapshot;
 use platmap_tiles::TileId;
@@ -40,7 +40,7 @@ type Render = BoxFuture<'static, Result<KeptTile, Error>>;
 
 /// It lives as long as its snapshot, so a change of metadata empties it.
 pub struct Cache {
-    feed: Feed,
+    changes: Changes,
     limits: TileLimits,
     tiles: Option<Lru<Key, KeptTile>>,
     bounds: Option<Lru<Arc<Identity>, KeptBounds>>,
@@ -91,7 +91,7 @@ impl Cache {
         };
         let for_bounds = options.cache_bytes / 64;
         Self {
-            feed: options.feed,
+            changes: options.changes,
             limits: options.limits.clone(),
             tiles: lru(options.cache_bytes - for_bounds, tile_size),
             bounds: lru(for_bounds, |identity: &Arc<Identity>, _| identity.size()),
@@ -146,7 +146,7 @@ impl Cache {
     /// Printing a view's statement takes longer than the rest of a cached tile, so it is done once for a session.
     fn track(&self, view: View) -> Result<Tracked, Error> {
         let Some(known) = self.known.as_ref().filter(|_| view.is_plain()) else {
-            return Tracked::new(view, self.feed);
+            return Tracked::new(view, self.changes);
         };
         let key = (view.layer.name.clone(), view.session.clone());
         if let Some((identity, watch)) = known.get(&key) {
@@ -156,7 +156,7 @@ impl Cache {
                 watch,
             });
         }
-        let layer = Tracked::new(view, self.feed)?;
+        let layer = Tracked::new(view, self.changes)?;
         known.insert(key, (layer.identity.clone(), layer.watch.clone()));
         Ok(layer)
     }
@@ -169,7 +169,7 @@ impl Cache {
                 given => given,
             };
         };
-        let layer = Tracked::new(view.clone(), self.feed).ok()?;
+        let layer = Tracked::new(view.clone(), self.changes).ok()?;
         let Some(now) = layer.stamp().await else {
             return view.bounds().await;
         };

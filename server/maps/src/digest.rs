@@ -7,7 +7,7 @@ use std::sync::LazyLock;
 use futures_util::TryStreamExt;
 use geo::{Coord, Rect};
 use platmap_capacity::{Claim, FairSemaphore, Permit};
-use platmap_feed::Area;
+use platmap_changes::Area;
 use platmap_model::Error;
 use platmap_tiles::TileId;
 

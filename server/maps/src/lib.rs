@@ -1,6 +1,6 @@
 //! The map doors: each role's layers as vector tiles, TileJSON and MapLibre styles.
 //!
-//! [`Layers`] says what a role may see. A `View` is one of those layers as one caller sees it, and
+//! `Layers` says what a role may see. A `View` is one of those layers as one caller sees it, and
 //! PostgreSQL alone decides which rows that is. Rust turns the rows into tiles.
 //!
 //! Two things are kept, each under the statement that the view's rows come from: finished tiles, and
@@ -15,10 +15,8 @@ mod digest;
 mod encoding;
 mod export;
 mod flatten;
-mod layer;
 mod limits;
 mod options;
-mod public_url;
 mod render;
 mod resident;
 mod routes;
@@ -28,11 +26,8 @@ mod tracked;
 mod view;
 mod work;
 
-pub use area::is_on_globe;
 pub use cache::memory_in_use;
 pub use export::{ExportProgress, TileExport};
-pub use layer::{Layer, Layers, Property, check_layers};
 pub use limits::TileLimits;
 pub use options::{Basemap, MapOptions};
-pub use public_url::{PublicUrl, path_segment};
 pub use routes::{TILE_HEADERS, routes};

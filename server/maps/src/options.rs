@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use axum::http::Uri;
-use platmap_feed::Feed;
+use platmap_changes::Changes;
+use platmap_layers::PublicUrl;
 use platmap_model::RoleName;
 
-use crate::{PublicUrl, TileLimits};
+use crate::TileLimits;
 
 #[derive(Clone)]
 pub struct MapOptions {
@@ -15,7 +16,7 @@ pub struct MapOptions {
     /// The memory for the rows of busy regions. None are kept if it is 0.
     pub resident_bytes: u64,
     pub limits: TileLimits,
-    pub feed: Feed,
+    pub changes: Changes,
     /// How long one tile may take.
     pub timeout: Duration,
     pub public_url: PublicUrl,

@@ -13,12 +13,12 @@ use std::time::Duration;
 
 use futures_util::TryStreamExt;
 use geo::Rect;
-use platmap_feed::{Area, Position};
+use platmap_changes::{Area, Position};
 use platmap_model::Error;
 use platmap_tiles::{FeatureStore, Region, TileId};
 use tokio::sync::Semaphore;
 
-use crate::area::{overlap, to_degrees, to_world, union};
+use crate::area::{is_found_by_bounds, overlap, to_degrees, to_world, union};
 use crate::batch::{COPIES, HugeShapes};
 use crate::cache::{EVICT_AFTER, Lru, lock, lru, weight};
 use crate::tracked::{HASHER, Identity, Tracked};
@@ -265,7 +265,7 @@ impl Slot {
         if areas.len() > MOST_AREAS {
             areas = Vec::from_iter(union(areas));
         }
-        if layer.view.layer.is_found_by_bounds() {
+        if is_found_by_bounds(&layer.view.layer) {
             Need::Edits(region, areas)
         } else {
             Need::Reloading

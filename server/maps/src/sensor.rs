@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use platmap_capacity::{Capacity, Claim, FairSemaphore};
-use platmap_feed::Position;
+use platmap_changes::Position;
 use platmap_model::database::TableKind;
 use platmap_model::{Error, RoleName};
 use platmap_tiles::TileId;

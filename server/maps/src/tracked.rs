@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::{Arc, LazyLock};
 
-use platmap_feed::{Area, Feed, Position, Watch};
+use platmap_changes::{Area, Changes, Position, Watch};
 use platmap_model::Error;
 use platmap_query::Statement;
 use platmap_tiles::TileId;
@@ -54,12 +54,12 @@ pub enum Stamp {
 }
 
 impl Tracked {
-    pub fn new(view: View, feed: Feed) -> Result<Self, Error> {
+    pub fn new(view: View, changes: Changes) -> Result<Self, Error> {
         let layer = view.layer.name.clone();
         let statement = view.statement(view.rows(), HugeShapes::Read)?;
         let tables = statement.tables().iter().copied();
         let watch = (!statement.is_unpredictable())
-            .then(|| feed.watch(&view.snapshot, statement.source(), tables))
+            .then(|| changes.watch(&view.snapshot, statement.source(), tables))
             .transpose()?;
         let identity = Arc::new(Identity {
             hash: HASHER.hash_one((&layer, &statement)),

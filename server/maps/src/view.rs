@@ -5,15 +5,15 @@ use std::sync::Arc;
 
 use futures_util::{Stream, TryStreamExt};
 use geo::Rect;
+use platmap_layers::{Layer, Property};
 use platmap_model::filter::{Comparison, Dialect, Operation};
 use platmap_model::{BoolExp, Code, DataType, Error, Expr, Literal, Session, Table};
 use platmap_query::{Authorizer, Database, Order, Rows, Scan, Snapshot, Statement};
 use platmap_tiles::TileId;
 use serde_json::Value;
 
-use crate::area::Search;
+use crate::area::{self, Search};
 use crate::batch::{Batch, HUGE_SHAPE, HugeShapes};
-use crate::layer::{Layer, Property};
 
 #[derive(Clone)]
 pub struct View {
@@ -153,14 +153,14 @@ impl View {
     ) -> impl Stream<Item = Result<Batch, Error>> + Send + 'a {
         let batches = async_stream::try_stream! {
             let scan = |search| {
-                let near = self.layer.meets(self.table(), areas, search);
+                let near = area::meets(&self.layer, self.table(), areas, search);
                 let rows = Rows { limit, ..self.rows().filtered(near) };
                 let statement = self.statement(rows, huge_shapes)?;
                 Ok::<_, Error>(Box::pin(self.database()?.scan(statement)))
             };
             let mut rows = scan(Search::Indexed)?;
             let mut next = rows.try_next().await;
-            if self.layer.is_transformed() && next.as_ref().is_err_and(is_outside_domain) {
+            if area::is_transformed(&self.layer) && next.as_ref().is_err_and(is_outside_domain) {
                 rows = scan(Search::EachRow)?;
                 next = rows.try_next().await;
             }

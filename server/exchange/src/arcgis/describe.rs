@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use platmap_formats::geometry::Bounds;
-use platmap_maps::Layer;
+use platmap_layers::Layer;
 use platmap_model::{BoolExp, Error};
 use serde_json::{Value, json};
 

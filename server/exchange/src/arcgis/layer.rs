@@ -5,7 +5,7 @@ use std::sync::Arc;
 use platmap_formats::geometry::{Family, Shape};
 use platmap_formats::names::Namer;
 use platmap_formats::{Kind, Value};
-use platmap_maps::Layer;
+use platmap_layers::Layer;
 use platmap_model::filter::{Comparison, Operand, Operation, Operator};
 use platmap_model::{BoolExp, Code, Error, Literal};
 use platmap_query::Rows;

@@ -187,7 +187,7 @@ async fn generate_token(
 async fn catalogue(Call { visit, format, .. }: Call) -> Response {
     let layers = visit.caller.layers();
     let services = layers.iter().map(|layer| {
-        let path = format!("/arcgis/rest/services/{}/FeatureServer", platmap_maps::path_segment(&layer.name));
+        let path = format!("/arcgis/rest/services/{}/FeatureServer", platmap_layers::path_segment(&layer.name));
         json!({"name": layer.name, "type": "FeatureServer", "url": format!("{}{path}", visit.links.base)})
     });
     format.value(&json!({"currentVersion": VERSION, "folders": [], "services": services.collect::<Vec<_>>()}))

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use platmap_formats::Kind;
-use platmap_maps::{Layer, path_segment};
+use platmap_layers::{Layer, path_segment};
 use platmap_model::Error;
 use serde_json::{Map, Value, json};
 

@@ -5,7 +5,7 @@ use axum::extract::Path;
 use axum::http::HeaderValue;
 use axum::response::Response;
 use platmap_formats::write::FeatureEncoder;
-use platmap_maps::path_segment;
+use platmap_layers::path_segment;
 use platmap_model::filter::{Comparison, Operator};
 use platmap_model::{BoolExp, Code, Error, Expr};
 use platmap_query::{Rows, Scan};

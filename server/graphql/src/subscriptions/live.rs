@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use platmap_capacity::{Claim, FairSemaphore, Permit};
-use platmap_feed::Watch;
+use platmap_changes::Watch;
 use platmap_model::metadata::TimeLimit;
 use platmap_model::{Code, Error, RoleName};
 use platmap_query::{Database, Json, Snapshot, Statement};
@@ -74,8 +74,8 @@ impl LiveQueries {
     ) -> Result<Results, Error> {
         let database = snapshot.database(statement.source())?;
         let tables = statement.tables().iter().copied();
-        let changes = (!statement.is_unpredictable())
-            .then(|| graphql.0.feed.watch(snapshot, statement.source(), tables));
+        let watch = || (graphql.0.changes).watch(snapshot, statement.source(), tables);
+        let changes = (!statement.is_unpredictable()).then(watch);
         let changes = changes.transpose()?;
         let all = snapshot.derived(|_| Self::default());
         let identity = (statement.clone(), role.clone(), time_limit);

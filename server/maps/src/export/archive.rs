@@ -6,8 +6,9 @@ use std::io::BufWriter;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use platmap_feed::Area;
+use platmap_changes::Area;
 use platmap_formats::ScratchFolder;
+use platmap_layers::Layer;
 use platmap_model::{Code, Error};
 use platmap_tiles::TileId;
 use pmtiles::{Compression, PmTilesStreamWriter, PmTilesWriter, TileCoord, TileType};
@@ -15,7 +16,6 @@ use rusqlite::{Connection, params};
 use serde_json::{Value, json};
 
 use crate::bounds::camera;
-use crate::layer::Layer;
 
 const MBTILES_SCHEMA: &str = "
     PRAGMA journal_mode = OFF;

@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use archive::{Archive, Description};
 use futures_util::{StreamExt, TryStreamExt, stream};
-use platmap_feed::Area;
+use platmap_changes::Area;
+use platmap_layers::Layers;
 use platmap_model::{Code, Error, Session};
 use platmap_query::Snapshot;
 use platmap_tiles::TileId;
@@ -16,7 +17,6 @@ use serde_json::Value;
 use crate::area::{overlap, to_degrees, union};
 use crate::buffers::Tile;
 use crate::encoding::Encoding;
-use crate::layer::Layers;
 use crate::limits::TileLimits;
 use crate::render::{Input, render};
 use crate::view::View;

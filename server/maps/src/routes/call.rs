@@ -10,14 +10,13 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use platmap_capacity::{AnswerBuffer, Capacity, Reservation};
+use platmap_layers::{Layer, Layers, path_segment};
 use platmap_model::{Code, Error, Session};
 use platmap_query::Snapshot;
 use serde_json::Value;
 
 use super::Maps;
 use crate::cache::Cache;
-use crate::layer::{Layer, Layers};
-use crate::public_url::path_segment;
 use crate::view::View;
 
 /// What a byte of the URL may take for each layer: as a parsed `where`, a statement, and the URLs in a document.

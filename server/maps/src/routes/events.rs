@@ -8,6 +8,7 @@ use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use futures_util::Stream;
 use futures_util::future::select_all;
+use platmap_layers::{Layer, Layers};
 use platmap_model::Error;
 use platmap_query::Snapshot;
 use platmap_telemetry::Context;
@@ -15,7 +16,6 @@ use serde_json::json;
 use tokio::sync::watch;
 
 use super::call::Call;
-use crate::layer::{Layer, Layers};
 use crate::sensor::{Signal, sense};
 use crate::tracked::Tracked;
 use crate::view::View;
@@ -98,7 +98,7 @@ fn listen(call: &mut Call, snapshots: &mut Snapshots) -> Result<Signals, Error> 
 /// A `where` is not taken, or any caller could start sensors without end, and slow ones.
 fn track(call: &Call, layer: &Arc<Layer>) -> Result<Tracked, Error> {
     let view = View::new(&call.snapshot, &call.session, layer, None)?;
-    Tracked::new(view, call.maps.options.feed)
+    Tracked::new(view, call.maps.options.changes)
 }
 
 /// Waits for a change, and names every layer that has had one.

@@ -5,12 +5,12 @@ use std::slice;
 use axum::extract::Path;
 use axum::response::Response;
 use futures_util::{StreamExt, stream};
-use platmap_feed::Area;
+use platmap_changes::Area;
+use platmap_layers::Layer;
 use platmap_model::Error;
 use serde_json::{Value, json};
 
 use super::call::{Call, json_name};
-use crate::layer::Layer;
 use crate::view::View;
 use crate::{area, bounds};
 

@@ -4,6 +4,7 @@ use std::slice;
 
 use axum::extract::Path;
 use axum::response::Response;
+use platmap_layers::{Layer, PropertyType};
 use platmap_model::{Code, Error};
 use platmap_tiles::style::{Section, State};
 use serde::Deserialize;
@@ -11,7 +12,6 @@ use serde_json::{Map, Value, json};
 
 use super::call::{Call, json_name};
 use super::listing;
-use crate::layer::{Form, Layer};
 use crate::view::View;
 use crate::{area, bounds};
 
@@ -121,5 +121,5 @@ fn source(call: &Call, view: &View) -> Value {
 fn promoted_id(layer: &Layer) -> Option<&str> {
     let mut properties = layer.properties.iter();
     let key = properties.find(|property| Some(&property.column) == layer.id.as_ref())?;
-    (key.form != Form::Integer).then_some(&key.column.name)
+    (key.kind != PropertyType::Integer).then_some(&key.column.name)
 }

@@ -6,8 +6,8 @@ use std::time::Duration;
 use platmap_model::TableId;
 use tokio::time::{Instant, timeout};
 
-use crate::journal::{Area, Journal, Position};
-use crate::source::{Hearing, Source};
+use crate::source_log::{Hearing, Listener};
+use crate::table_log::{Area, Position, TableLog};
 
 /// How long an echo is trusted, and so how far a position may lag behind writes made elsewhere.
 const TRUSTED_FOR: Duration = Duration::from_millis(200);
@@ -23,12 +23,12 @@ const HEARTBEAT: Duration = Duration::from_secs(1);
 
 #[derive(Clone)]
 pub struct Watch {
-    source: Arc<Source>,
-    journals: Vec<Arc<Journal>>,
+    source: Arc<Listener>,
+    journals: Vec<Arc<TableLog>>,
 }
 
 impl Watch {
-    pub(crate) fn new(source: Arc<Source>, journals: Vec<Arc<Journal>>) -> Self {
+    pub(crate) fn new(source: Arc<Listener>, journals: Vec<Arc<TableLog>>) -> Self {
         Self { source, journals }
     }
 
@@ -69,7 +69,7 @@ impl Watch {
         ledger.renew_if_older(RENEWED_AFTER);
         // A journal that goes blind after this is marked as changed after this.
         let position = *ledger.position.borrow();
-        let visible = |journal: &Arc<Journal>| journal.read().visible == Some(true);
+        let visible = |journal: &Arc<TableLog>| journal.read().visible == Some(true);
         self.journals.iter().all(visible).then_some(position)
     }
 

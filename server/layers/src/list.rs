@@ -10,7 +10,7 @@ use platmap_model::{Catalog, Code, Error, RoleName, Table, TableId};
 use platmap_query::Snapshot;
 use serde_json::json;
 
-use super::Layer;
+use crate::layer::Layer;
 
 /// The layers that one role may see, in drawing order: those that `layers.yaml` leaves out, then
 /// those that it lists.
@@ -56,7 +56,7 @@ impl Layers {
         self.all().filter(|layer| !layer.needs_arguments)
     }
 
-    pub(crate) fn all(&self) -> impl Iterator<Item = &Arc<Layer>> {
+    pub fn all(&self) -> impl Iterator<Item = &Arc<Layer>> {
         self.layers.values()
     }
 

@@ -15,7 +15,7 @@ pub struct Position(pub(crate) u64);
 /// West, south, east and north, in degrees, around a shape as it was or as it became.
 pub type Area = [f64; 4];
 
-pub struct Journal {
+pub struct TableLog {
     pub table: TableId,
     pub name: QualifiedName,
     entries: RwLock<Entries>,
@@ -32,7 +32,7 @@ pub struct Entries {
     areas: VecDeque<(Position, Area)>,
 }
 
-impl Journal {
+impl TableLog {
     pub fn new(table: TableId, name: QualifiedName) -> Self {
         let entries = RwLock::default();
         Self {

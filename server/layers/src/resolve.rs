@@ -13,8 +13,8 @@ use platmap_tiles::{EXTENT, LayerOptions};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use super::{Form, Layer, Property, property};
-use crate::area::is_on_globe;
+use crate::layer::Layer;
+use crate::property::{self, Property, PropertyType};
 
 /// Besides those that [`LayerMetadata`] has fields for.
 const KEYS: [&str; 14] = [
@@ -41,7 +41,7 @@ const DEFAULT_MAXZOOM: u8 = 18;
 type Tuned<T> = Result<T, String>;
 
 impl Layer {
-    pub(super) fn resolve(
+    pub(crate) fn resolve(
         name: &str,
         catalog: &Catalog,
         table: &Table,
@@ -140,6 +140,11 @@ impl<'a> Keys<'a> {
     }
 }
 
+/// Whether west, south, east and north are longitudes and latitudes, and in order.
+pub fn is_on_globe(&[west, south, east, north]: &[f64; 4]) -> bool {
+    [-180.0, west, east, 180.0].is_sorted() && [-90.0, south, north, 90.0].is_sorted()
+}
+
 fn with_srid(column: &Arc<Column>, srid: Option<i32>) -> Tuned<Arc<Column>> {
     let mut data_type = column.data_type.clone();
     match (&mut data_type.kind, srid) {
@@ -197,7 +202,7 @@ fn properties(
             let property = (properties.iter_mut().find(|it| it.column.name == name))
                 .ok_or_else(|| format!("{key}: \"{name}\" is not a property of the layer"))?;
             match key {
-                "text" => property.form = Form::Text,
+                "text" => property.kind = PropertyType::Text,
                 _ if property.column.data_type.is_json() => property.flatten(table),
                 _ => return Err(format!("{key}: \"{name}\" is not a json or jsonb column")),
             }

@@ -10,12 +10,12 @@ use tokio::sync::{Notify, watch};
 use tokio::task::AbortHandle;
 use tokio::time::Instant;
 
-use crate::journal::{Area, Journal, Position};
+use crate::table_log::{Area, Position, TableLog};
 use crate::{Triggers, listener};
 
 /// Its listener runs until it is dropped.
-pub struct Source {
-    pub ledger: Arc<Ledger>,
+pub struct Listener {
+    pub ledger: Arc<SourceLog>,
     listener: AbortHandle,
 }
 
@@ -30,27 +30,27 @@ pub enum Hearing {
     },
 }
 
-pub struct Ledger {
+pub struct SourceLog {
     pub hearing: watch::Sender<Hearing>,
     pub position: watch::Sender<Position>,
     /// Asks the listener for a new echo.
     pub demand: Notify,
     database: Database,
     commits: watch::Receiver<u64>,
-    journals: Mutex<HashMap<TableId, Arc<Journal>>>,
+    journals: Mutex<HashMap<TableId, Arc<TableLog>>>,
     /// By the OID of each relation, the journals that it bears on.
     dependents: Mutex<HashMap<i64, Vec<Dependent>>>,
 }
 
 pub struct Dependent {
-    pub journal: Arc<Journal>,
+    pub journal: Arc<TableLog>,
     /// Whether the relation's shapes are the journal's own, so that their areas hold for it.
     pub same_shapes: bool,
 }
 
-impl Source {
+impl Listener {
     pub fn start(database: Database, triggers: Triggers) -> Self {
-        let ledger = Arc::new(Ledger {
+        let ledger = Arc::new(SourceLog {
             hearing: watch::Sender::new(Hearing::Starting),
             position: watch::Sender::default(),
             demand: Notify::new(),
@@ -65,23 +65,23 @@ impl Source {
     }
 }
 
-impl Drop for Source {
+impl Drop for Listener {
     fn drop(&mut self) {
         self.listener.abort();
     }
 }
 
-impl Ledger {
+impl SourceLog {
     pub fn commits(&self) -> u64 {
         *self.commits.borrow()
     }
 
-    pub fn journal(&self, table: &Table) -> Arc<Journal> {
-        let new = || Arc::new(Journal::new(table.id, table.name.clone()));
+    pub fn journal(&self, table: &Table) -> Arc<TableLog> {
+        let new = || Arc::new(TableLog::new(table.id, table.name.clone()));
         (lock(&self.journals).entry(table.id).or_insert_with(new)).clone()
     }
 
-    pub fn journals(&self) -> Vec<Arc<Journal>> {
+    pub fn journals(&self) -> Vec<Arc<TableLog>> {
         lock(&self.journals).values().cloned().collect()
     }
 
@@ -108,7 +108,7 @@ impl Ledger {
     }
 
     /// Whatever was read before a journal gains or loses its sight is out of date.
-    pub fn set_visible(&self, journal: &Journal, visible: bool) {
+    pub fn set_visible(&self, journal: &TableLog, visible: bool) {
         if journal.read().visible != Some(visible) {
             self.advance(|at| {
                 let mut entries = journal.write();

@@ -14,9 +14,9 @@ use tokio::sync::watch;
 use tokio::time::{Instant, timeout};
 
 use crate::Triggers;
-use crate::journal::Area;
-use crate::source::{Hearing, Ledger};
-use crate::survey::Surveyor;
+use crate::dependencies::DependencyTracker;
+use crate::source_log::{Hearing, SourceLog};
+use crate::table_log::Area;
 
 const CHANNEL: &str = "platmap_changes";
 
@@ -39,7 +39,7 @@ const ECHO: &str = "SELECT pg_notify($1, $2) WHERE pg_notification_queue_usage()
 
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
 
-pub async fn run(ledger: Arc<Ledger>, database: Database, triggers: Triggers) {
+pub async fn run(ledger: Arc<SourceLog>, database: Database, triggers: Triggers) {
     let mut pause = FIRST_PAUSE;
     loop {
         let Err(cause) = listen(&ledger, &database, triggers).await;
@@ -56,7 +56,7 @@ pub async fn run(ledger: Arc<Ledger>, database: Database, triggers: Triggers) {
 }
 
 async fn listen(
-    ledger: &Ledger,
+    ledger: &SourceLog,
     database: &Database,
     triggers: Triggers,
 ) -> Result<Infallible, Failure> {
@@ -77,7 +77,7 @@ async fn listen(
     let prover = Prover {
         sender,
         prepared,
-        surveyor: Surveyor::new(triggers, prepared),
+        dependencies: DependencyTracker::new(triggers, prepared),
         channel: &echoes,
         heard: hear,
     };
@@ -89,7 +89,7 @@ async fn listen(
 
 async fn receive(
     mut listener: PgListener,
-    ledger: &Ledger,
+    ledger: &SourceLog,
     heard: watch::Sender<u64>,
 ) -> Result<Infallible, Failure> {
     loop {
@@ -119,19 +119,23 @@ fn parse(payload: &str) -> Option<(i64, Option<Vec<Area>>)> {
 struct Prover<'a> {
     sender: PgConnection,
     prepared: bool,
-    surveyor: Surveyor,
+    dependencies: DependencyTracker,
     channel: &'a str,
     heard: watch::Receiver<u64>,
 }
 
 impl Prover<'_> {
-    async fn run(mut self, ledger: &Ledger) -> Result<Infallible, Failure> {
+    async fn run(mut self, ledger: &SourceLog) -> Result<Infallible, Failure> {
         // No trigger is added for a listener that hears nothing.
         let mut number = 1;
         self.echo(number).await?;
         loop {
             let (sent, after_commits) = (Instant::now(), ledger.commits());
-            timeout(WORK_TIMEOUT, self.surveyor.update(&mut self.sender, ledger)).await??;
+            timeout(
+                WORK_TIMEOUT,
+                self.dependencies.update(&mut self.sender, ledger),
+            )
+            .await??;
             number += 1;
             self.echo(number).await?;
             let hearing = Hearing::Echoed {

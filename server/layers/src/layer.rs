@@ -1,14 +1,9 @@
 //! A layer: one spatial column of a tracked table, with what `layers.yaml` says of it.
 
-mod list;
-mod property;
-mod tuning;
-
 use std::sync::Arc;
 use std::time::Duration;
 
 use indexmap::IndexSet;
-pub use list::{Layers, check_layers};
 use platmap_model::catalog::Column;
 use platmap_model::filter::{Operation, Rule};
 use platmap_model::metadata::RootField;
@@ -16,14 +11,14 @@ use platmap_model::{Catalog, Expr, RoleName, Session, TableId};
 use platmap_query::Authorizer;
 use platmap_tiles::style::{Section, Style};
 use platmap_tiles::{Coordinates, LayerOptions};
-pub(crate) use property::Form;
-pub use property::Property;
 use serde_json::{Value, json};
 
-pub(crate) const LON_LAT: i32 = 4326;
-pub(crate) const MERCATOR: i32 = 3857;
+use crate::property::{self, Property};
 
-/// As [`Layers`] gives it out, it names only what the role may select.
+pub const LON_LAT: i32 = 4326;
+pub const MERCATOR: i32 = 3857;
+
+/// As [`crate::Layers`] gives it out, it names only what the role may select.
 #[derive(Clone, Debug)]
 pub struct Layer {
     pub name: String,
@@ -44,10 +39,10 @@ pub struct Layer {
     pub maxzoom: u8,
     /// How long a tile may be kept where changes cannot be seen.
     pub max_age: Option<Duration>,
-    pub(crate) options: LayerOptions,
-    assumed_srid: Option<i32>,
-    filter: Rule,
-    style: Arc<Style>,
+    pub options: LayerOptions,
+    pub(crate) assumed_srid: Option<i32>,
+    pub(crate) filter: Rule,
+    pub(crate) style: Arc<Style>,
 }
 
 impl Layer {
@@ -94,7 +89,7 @@ impl Layer {
     }
 
     /// Its entry in TileJSON's `vector_layers`.
-    pub(crate) fn vector_layer(&self) -> Value {
+    pub fn vector_layer(&self) -> Value {
         let mut described = json!({
             "id": self.name,
             "fields": self.fields(),
@@ -108,16 +103,14 @@ impl Layer {
     }
 
     /// The type of each property, by name.
-    pub(crate) fn fields(&self) -> Value {
+    pub fn fields(&self) -> Value {
         (self.properties.iter())
             .map(|property| (property.column.name.as_str(), property.type_name()))
             .collect()
     }
 
     /// The credits of several layers, each once.
-    pub(crate) fn attribution_of<'a>(
-        layers: impl IntoIterator<Item = &'a Arc<Self>>,
-    ) -> Option<String> {
+    pub fn attribution_of<'a>(layers: impl IntoIterator<Item = &'a Arc<Self>>) -> Option<String> {
         let credits = layers
             .into_iter()
             .filter_map(|it| it.attribution.as_deref());
@@ -126,14 +119,14 @@ impl Layer {
     }
 
     /// The column's `stored` value as PostgreSQL sends it for drawing: Rust projects the two common systems.
-    pub(crate) fn drawn(&self, stored: Expr) -> Expr {
+    pub fn drawn(&self, stored: Expr) -> Expr {
         match self.srid() {
             Some(LON_LAT | MERCATOR) if !self.column.data_type.is_geography() => stored,
             _ => self.to_lon_lat(stored),
         }
     }
 
-    pub(crate) fn in_lon_lat(&self) -> Expr {
+    pub fn in_lon_lat(&self) -> Expr {
         self.to_lon_lat(Expr::column(&self.column))
     }
 
@@ -148,7 +141,7 @@ impl Layer {
     }
 
     /// What the numbers of [`Self::drawn`] mean.
-    pub(crate) fn coordinates(&self) -> Coordinates {
+    pub fn coordinates(&self) -> Coordinates {
         match self.srid() {
             _ if self.column.data_type.is_geography() => Coordinates::Globe,
             Some(LON_LAT) | None => Coordinates::LonLat,
@@ -158,7 +151,7 @@ impl Layer {
     }
 
     /// `None` if the role may not select the spatial column.
-    fn for_role(&self, catalog: &Catalog, role: &RoleName) -> Option<Self> {
+    pub(crate) fn for_role(&self, catalog: &Catalog, role: &RoleName) -> Option<Self> {
         let table = catalog.table(self.table);
         let permission = table.select_permission(role)?;
         let allowed = |column: &Column| permission.fields.contains_key(&column.name);

@@ -2,8 +2,8 @@
 
 use std::fmt::Display;
 
-use axum::http::HeaderMap;
-use axum::http::uri::Authority;
+use http::HeaderMap;
+use http::uri::Authority;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 const SEGMENT: &AsciiSet = &NON_ALPHANUMERIC.remove(b'_').remove(b'.').remove(b'-');

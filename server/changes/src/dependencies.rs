@@ -8,9 +8,9 @@ use platmap_model::{QualifiedName, TableId};
 use sqlx::PgConnection;
 use tokio::time::Instant;
 
-use crate::journal::Journal;
 use crate::listener::Failure;
-use crate::source::{Dependent, Ledger};
+use crate::source_log::{Dependent, SourceLog};
+use crate::table_log::TableLog;
 use crate::triggers::{self, Triggers};
 
 /// How soon to try again where changes cannot be seen.
@@ -19,7 +19,7 @@ const RETRY: Duration = Duration::from_secs(5);
 /// Enough to find the relations, add their triggers and see that nothing has moved since.
 const PASSES: usize = 8;
 
-pub struct Surveyor {
+pub struct DependencyTracker {
     triggers: Triggers,
     prepared: bool,
     /// By OID, text that changes whenever a relation's definition does.
@@ -32,7 +32,7 @@ pub struct Surveyor {
 
 /// A relation that one journal depends on.
 struct Link {
-    journal: Arc<Journal>,
+    journal: Arc<TableLog>,
     oid: i64,
     name: QualifiedName,
     same_shapes: bool,
@@ -45,7 +45,7 @@ struct Link {
     harmful: bool,
 }
 
-impl Surveyor {
+impl DependencyTracker {
     pub fn new(triggers: Triggers, prepared: bool) -> Self {
         Self {
             triggers,
@@ -61,7 +61,7 @@ impl Surveyor {
     pub async fn update(
         &mut self,
         connection: &mut PgConnection,
-        ledger: &Ledger,
+        ledger: &SourceLog,
     ) -> Result<(), Failure> {
         let journals = ledger.journals();
         let mut due = journals.len() > self.verdicts.len()
@@ -86,7 +86,7 @@ impl Surveyor {
     async fn notice_changes(
         &mut self,
         connection: &mut PgConnection,
-        ledger: &Ledger,
+        ledger: &SourceLog,
     ) -> sqlx::Result<bool> {
         let query = sqlx::query_as(include_str!("signatures.sql")).persistent(self.prepared);
         let rows: Vec<(i64, String)> = query.bind(&self.relations).fetch_all(connection).await?;
@@ -102,7 +102,7 @@ impl Surveyor {
     async fn survey(
         &self,
         connection: &mut PgConnection,
-        journals: &[Arc<Journal>],
+        journals: &[Arc<TableLog>],
     ) -> sqlx::Result<Vec<Link>> {
         type Row = (
             i32,
@@ -117,7 +117,7 @@ impl Surveyor {
         );
         let names = journals.iter().map(|it| (&*it.name.schema, &*it.name.name));
         let (schemas, names): (Vec<_>, Vec<_>) = names.unzip();
-        let query = sqlx::query_as(include_str!("survey.sql")).persistent(self.prepared);
+        let query = sqlx::query_as(include_str!("dependencies.sql")).persistent(self.prepared);
         let rows: Vec<Row> = query
             .bind(schemas)
             .bind(names)
@@ -139,7 +139,7 @@ impl Surveyor {
         Ok(rows.into_iter().filter_map(link).collect())
     }
 
-    fn follow(&mut self, links: &[Link], ledger: &Ledger) {
+    fn follow(&mut self, links: &[Link], ledger: &SourceLog) {
         let mut dependents: HashMap<_, Vec<_>> = HashMap::new();
         for link in links {
             dependents.entry(link.oid).or_default().push(Dependent {
@@ -182,10 +182,10 @@ impl Surveyor {
 
     fn judge(
         &mut self,
-        journals: &[Arc<Journal>],
+        journals: &[Arc<TableLog>],
         links: &[Link],
         failures: &HashMap<i64, String>,
-        ledger: &Ledger,
+        ledger: &SourceLog,
     ) {
         let mut verdicts: HashMap<_, Option<String>> = HashMap::new();
         for link in links {

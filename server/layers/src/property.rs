@@ -9,12 +9,12 @@ use platmap_model::{DataType, Expr, Table, TypeKind};
 #[derive(Clone, Debug)]
 pub struct Property {
     pub column: Arc<Column>,
-    pub(crate) form: Form,
+    pub kind: PropertyType,
 }
 
 /// How PostgreSQL sends a property.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Form {
+pub enum PropertyType {
     Boolean,
     Integer,
     Float,
@@ -27,41 +27,42 @@ pub(crate) enum Form {
 
 impl Property {
     /// `None` for a column that holds shapes or rasters.
-    pub(super) fn of(column: &Arc<Column>) -> Option<Self> {
+    pub(crate) fn of(column: &Arc<Column>) -> Option<Self> {
         let is_bulky = |data_type: &DataType| {
             data_type.spatial().is_some() || data_type.kind == TypeKind::Raster
         };
-        let form = match &column.data_type.kind {
+        let kind = match &column.data_type.kind {
             _ if is_bulky(&column.data_type) => return None,
             TypeKind::Array(item) if is_bulky(item) => return None,
-            TypeKind::Boolean => Form::Boolean,
-            TypeKind::SmallInt | TypeKind::Integer | TypeKind::BigInt => Form::Integer,
-            TypeKind::Real | TypeKind::Double => Form::Float,
-            TypeKind::Numeric | TypeKind::Money => Form::Decimal,
-            _ => Form::Text,
+            TypeKind::Boolean => PropertyType::Boolean,
+            TypeKind::SmallInt | TypeKind::Integer | TypeKind::BigInt => PropertyType::Integer,
+            TypeKind::Real | TypeKind::Double => PropertyType::Float,
+            TypeKind::Numeric | TypeKind::Money => PropertyType::Decimal,
+            _ => PropertyType::Text,
         };
         let column = column.clone();
-        Some(Self { column, form })
+        Some(Self { column, kind })
     }
 
-    pub(super) fn flatten(&mut self, table: &Table) {
-        self.form = Form::Flattened(table.columns().map(|it| it.name.clone()).collect());
+    pub(crate) fn flatten(&mut self, table: &Table) {
+        self.kind = PropertyType::Flattened(table.columns().map(|it| it.name.clone()).collect());
     }
 
     /// Its type as TileJSON names it.
-    pub(crate) fn type_name(&self) -> &'static str {
-        match self.form {
-            Form::Boolean => "Boolean",
-            Form::Integer | Form::Float | Form::Decimal => "Number",
-            Form::Text | Form::Flattened(_) => "String",
+    pub fn type_name(&self) -> &'static str {
+        match self.kind {
+            PropertyType::Boolean => "Boolean",
+            PropertyType::Integer | PropertyType::Float | PropertyType::Decimal => "Number",
+            PropertyType::Text | PropertyType::Flattened(_) => "String",
         }
     }
 
-    pub(crate) fn value(&self) -> Expr {
+    pub fn value(&self) -> Expr {
         let value = Expr::column(&self.column);
         let cast = |value: Expr, to| value.apply(Operation::Cast(DataType::built_in(to)));
-        match (&self.form, &self.column.data_type.kind) {
-            (Form::Boolean | Form::Integer | Form::Float, _) | (_, TypeKind::Text) => value,
+        match (&self.kind, &self.column.data_type.kind) {
+            (PropertyType::Boolean | PropertyType::Integer | PropertyType::Float, _)
+            | (_, TypeKind::Text) => value,
             (_, TypeKind::Money) => cast(cast(value, "numeric"), "text"),
             (_, TypeKind::Numeric | TypeKind::Json | TypeKind::Jsonb) => cast(value, "text"),
             _ => value.apply(Operation::Text),
@@ -70,10 +71,10 @@ impl Property {
 }
 
 /// Whether a feature may have a property of this name.
-pub(super) fn offers(properties: &[Property], name: &str) -> bool {
-    properties.iter().any(|property| match &property.form {
+pub(crate) fn offers(properties: &[Property], name: &str) -> bool {
+    properties.iter().any(|property| match &property.kind {
         _ if property.column.name == name => true,
-        Form::Flattened(taken) => !taken.iter().any(|column| column == name),
+        PropertyType::Flattened(taken) => !taken.iter().any(|column| column == name),
         _ => false,
     })
 }
