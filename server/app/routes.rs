@@ -109,6 +109,7 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<Doors> {
         settings.files.importer(admin),
         keys.checker(),
         settings.files.limits(),
+        settings.graphql.options().max_body_bytes,
     );
 
     let optional = |api, routes| {

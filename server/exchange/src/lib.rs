@@ -49,6 +49,7 @@ pub struct Exchange {
     imports: Spool,
     /// In bytes.
     export_disk: FairSemaphore,
+    form_limits: arcgis::FormLimits,
 }
 
 impl Exchange {
@@ -58,6 +59,7 @@ impl Exchange {
         importer: import::Importer,
         is_key: Arc<IsKey>,
         limits: FileLimits,
+        max_request_bytes: usize,
     ) -> Self {
         ScratchFolder::sweep();
         Self {
@@ -68,6 +70,7 @@ impl Exchange {
             exports: Spool::new(limits),
             imports: Spool::new(limits),
             export_disk: FairSemaphore::new(limits.export_disk, 0),
+            form_limits: arcgis::FormLimits::new(max_request_bytes),
         }
     }
 
@@ -85,7 +88,7 @@ impl Exchange {
 
     /// What ArcGIS clients call to learn how to sign in, before they have a session.
     pub fn public_routes(&self) -> Router {
-        arcgis::sign_in_routes()
+        arcgis::sign_in_routes(self.form_limits)
             .layer(middleware::from_fn(failure::explain))
             .with_state(self.clone())
     }

@@ -155,3 +155,24 @@ async fn a_form_grows_only_so_far() {
     bystander.finish().await;
     assert_peak_under(&app, 200);
 }
+
+#[tokio::test]
+async fn the_limits_on_a_form_grow_with_the_limit_on_a_request() {
+    let rings = vec!["[[0,0],[0,1],[1,1],[0,0]]"; 2500].join(",");
+    let forms = [
+        "a=1&".repeat(1500),
+        format!("where=id in ({}1)", "1,".repeat(300_000)),
+        format!(r#"spatialRel=esriSpatialRelEnvelopeIntersects&geometry={{"rings":[{rings}]}}"#),
+    ];
+    let sign_in = async |app| post(app, "/arcgis/rest/generateToken", "a&".repeat(10_000)).await;
+
+    let usual = notes(1, 0, &[]).await;
+    let raised = notes(1, 0, &[("PLATMAP_MAX_REQUEST_MB", "64")]).await;
+    for form in forms {
+        assert_error(&post(&usual, QUERY, &form).await, "--max-request-mb");
+        let answer = post(&raised, QUERY, &form).await.json();
+        assert!(answer["features"].is_array(), "{answer}");
+    }
+    assert_error(&sign_in(&usual).await, "16 kB; see --max-request-mb");
+    assert_error(&sign_in(&raised).await, "the password must be a key");
+}

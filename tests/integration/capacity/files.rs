@@ -215,6 +215,54 @@ async fn every_format_keeps_to_the_limit_on_a_record() {
 }
 
 #[tokio::test]
+async fn the_limits_on_cells_and_names_grow_with_the_limit_on_a_record() {
+    let usual = capped(SHAPES, &["shapes"], &[]).await;
+    let raised = capped(
+        SHAPES,
+        &["shapes"],
+        &[("PLATMAP_IMPORT_MAX_RECORD_MB", "128")],
+    )
+    .await;
+    let wide_row = format!("name,tags\na,\nb,\nc,\nd{}\n", ",".repeat(100_000));
+    let long_name = feature(
+        &format!(r#""name":"a","{}":null"#, "n".repeat(20_000)),
+        "null",
+    );
+    for file in [wide_row, long_name] {
+        assert_refused(
+            &import(&usual, file.clone()).await,
+            400,
+            "--import-max-record-mb",
+        );
+        import(&raised, file).await.ok();
+    }
+}
+
+#[tokio::test]
+async fn the_work_of_sorting_rings_follows_the_limit_on_vertices() {
+    // Each of the comb's 6,000 edges passes the height of each of the 2,000 holes.
+    let teeth = (0..3000).map(|x| format!("[{x},1],[{x}.5,9]"));
+    let comb = format!(
+        "[{},[3000,-9],[0,-9],[0,1]]",
+        teeth.collect::<Vec<_>>().join(",")
+    );
+    let holes = vec!["[[1,4],[2,4],[2,5],[1,4]]"; 2000].join(",");
+    let file = format!(
+        r#"{{"spatialReference":{{"wkid":3857}},"features":[{{"attributes":{{"name":"a"}},"geometry":{{"rings":[{comb},{holes}]}}}}]}}"#
+    );
+    let lowered = capped(
+        SHAPES,
+        &["shapes"],
+        &[("PLATMAP_IMPORT_MAX_VERTICES", "20000")],
+    )
+    .await;
+    let reply = import(&lowered, file.clone()).await;
+    assert_refused(&reply, 413, "holes in which; see --import-max-vertices");
+    let usual = capped(SHAPES, &["shapes"], &[]).await;
+    import(&usual, file).await.ok();
+}
+
+#[tokio::test]
 async fn imports_count_against_the_memory_for_requests() {
     let app = capped(SHAPES, &["shapes"], &[("PLATMAP_REQUEST_MEMORY_MB", "150")]).await;
     let reply = import(&app, csv_line(1_000_000)).await;

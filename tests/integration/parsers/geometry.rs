@@ -1,7 +1,7 @@
 //! WKT, WKB, GeoJSON and Esri JSON.
 
 use platmap_formats::Geometry;
-use platmap_formats::geometry::{esri, geojson, wkb, wkt};
+use platmap_formats::geometry::{RingTestLimit, esri, geojson, wkb, wkt};
 use platmap_model::{DataType, Literal};
 use serde_json::Value;
 
@@ -121,7 +121,11 @@ fn esri_json() {
     ];
     let samples = json_samples(esri::write, &more);
     let texts: Vec<_> = samples.iter().map(Value::to_string).collect();
-    let read = |text: &str, measured| holds_up(esri::read(text, measured).map(|it| it.0));
+    let limit = RingTestLimit {
+        most: RingTestLimit::DEFAULT_MOST,
+        flag: "",
+    };
+    let read = |text: &str, measured| holds_up(esri::read(text, measured, limit).map(|it| it.0));
     feed(3000, |damage| damage.text(&texts), |text| read(text, false));
     feed(
         3000,

@@ -3,6 +3,7 @@
 mod describe;
 mod features;
 mod layer;
+mod limits;
 mod query;
 mod renderer;
 mod statistics;
@@ -19,21 +20,17 @@ use platmap_model::{Code, Error};
 use serde_json::{Value, json};
 
 use self::layer::Sublayer;
+use self::limits::FLAG;
+pub(crate) use self::limits::FormLimits;
 use crate::answer::Style;
 use crate::failure::{Answer, Failure};
-use crate::parameters::{at_most, misuse};
+use crate::parameters::misuse;
 use crate::visit::{Visit, reply};
 use crate::{Exchange, Parameters};
 
 /// The last version whose clients do not take Protocol Buffers for granted.
 const VERSION: f64 = 10.61;
 const GET_OR_POST: MethodFilter = MethodFilter::GET.or(MethodFilter::POST);
-
-/// Anyone may ask for a token, and the form needs room only for a name, a key and a referrer.
-const SIGN_IN_FORM_BYTES: usize = 16 << 10;
-
-/// Clients send every option that they know, which is under a hundred.
-const MOST_PARAMETERS: usize = 1000;
 
 /// The most memory that a byte of a form takes once it is parsed, as in a list of one-digit values.
 const FORM_GROWTH: usize = 100;
@@ -49,7 +46,7 @@ pub(crate) fn routes() -> Router<Exchange> {
         )
 }
 
-pub(crate) fn sign_in_routes() -> Router<Exchange> {
+pub(crate) fn sign_in_routes(limits: FormLimits) -> Router<Exchange> {
     Router::new()
         .route("/arcgis/rest/info", on(GET_OR_POST, info))
         .route(
@@ -60,7 +57,7 @@ pub(crate) fn sign_in_routes() -> Router<Exchange> {
             "/arcgis/tokens/generateToken",
             on(MethodFilter::POST, generate_token),
         )
-        .layer(DefaultBodyLimit::max(SIGN_IN_FORM_BYTES))
+        .layer(DefaultBodyLimit::max(limits.sign_in_bytes))
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -96,11 +93,11 @@ impl FromRequest<Exchange> for Call {
         {
             return Err(misuse("send the parameters as application/x-www-form-urlencoded").into());
         }
-        at_most(
-            MOST_PARAMETERS,
-            "the form",
-            form.split(|byte| *byte == b'&'),
-        )?;
+        let most = exchange.form_limits.parameters;
+        if form.split(|byte| *byte == b'&').nth(most).is_some() {
+            let message = format!("the form has more than {most} items; send fewer, or see {FLAG}");
+            return Err(misuse(message).into());
+        }
         let expected = form.len() * FORM_GROWTH;
         let memory = Capacity::get().requests.reserve(expected).await?;
         visit.parameters.extend(&form);
@@ -167,7 +164,8 @@ async fn generate_token(
     form: Result<Bytes, BytesRejection>,
 ) -> Answer {
     let form = form.map_err(|_| {
-        let message = format!("the form is larger than {} kB", SIGN_IN_FORM_BYTES >> 10);
+        let most_kb = exchange.form_limits.sign_in_bytes >> 10;
+        let message = format!("the form is larger than {most_kb} kB; see {FLAG}");
         Error::new(Code::TooLarge, message)
     })?;
     let mut parameters = Parameters::default();
@@ -193,7 +191,11 @@ async fn catalogue(Call { visit, format, .. }: Call) -> Response {
     format.value(&json!({"currentVersion": VERSION, "folders": [], "services": services.collect::<Vec<_>>()}))
 }
 
-async fn resource(Path(resource): Path<String>, call: Call) -> Answer {
+async fn resource(
+    State(exchange): State<Exchange>,
+    Path(resource): Path<String>,
+    call: Call,
+) -> Answer {
     let Call {
         visit,
         format,
@@ -223,7 +225,15 @@ async fn resource(Path(resource): Path<String>, call: Call) -> Answer {
             json!({"layers": described, "tables": []})
         }
         [id] => describe::sublayer(&sublayer(id)?).await?,
-        [id, "query"] => return query::answer(&sublayer(id)?, visit.parameters, format).await,
+        [id, "query"] => {
+            return query::answer(
+                &sublayer(id)?,
+                visit.parameters,
+                format,
+                exchange.form_limits,
+            )
+            .await;
+        }
         _ => return Err(missing().into()),
     };
     Ok(format.value(&description))

@@ -11,6 +11,7 @@ use serde_json::json;
 
 use super::describe::{envelope, page_size};
 use super::layer::{OBJECT_ID, Sublayer};
+use super::limits::{FLAG, FormLimits};
 use super::{Format, features, statistics};
 use crate::Parameters;
 use crate::answer::ListAnswer;
@@ -33,9 +34,6 @@ const UNSUPPORTED: [&str; 9] = [
 ];
 
 const MOST_IDS: usize = 100_000;
-
-/// Finding the ring around each hole takes time by the square of their number.
-const MOST_PARTS: usize = 2000;
 
 const METRES: [(&str, f64); 6] = [
     ("esriSRUnit_Meter", 1.0),
@@ -118,11 +116,12 @@ fn count_parts(json: &str) -> usize {
     after_brackets.filter(|text| text.trim().is_empty()).count()
 }
 
-fn geometry(text: &str) -> Result<(Option<Geometry>, Option<i32>), Error> {
+fn geometry(text: &str, limits: FormLimits) -> Result<(Option<Geometry>, Option<i32>), Error> {
+    let most = limits.geometry_parts;
     // The list of the parts is one more.
-    if count_parts(text) > MOST_PARTS + 1 {
+    if count_parts(text) > most + 1 {
         return Err(misuse(format!(
-            "it has more than {MOST_PARTS} rings or lines"
+            "it has more than {most} rings or lines; see {FLAG}"
         )));
     }
     let (mut geometry, srid) = match numbers(text).as_deref() {
@@ -132,7 +131,7 @@ fn geometry(text: &str) -> Result<(Option<Geometry>, Option<i32>), Error> {
             bounds.add(Position::flat(east, north));
             (Some(bounds.to_geometry()), None)
         }
-        _ => esri::read(&strict_json(text), false).map_err(of_file)?,
+        _ => esri::read(&strict_json(text), false, limits.ring_tests).map_err(of_file)?,
     };
     geometry
         .as_mut()
@@ -146,11 +145,13 @@ fn area(
     sublayer: &Sublayer<'_>,
     parameters: &mut Parameters,
     default_srid: i32,
+    limits: FormLimits,
 ) -> Result<BoolExp, Error> {
     let Some(text) = parameters.text("geometry")? else {
         return Ok(BoolExp::TRUE);
     };
-    let (geometry, own_srid) = geometry(&text).map_err(|error| located(error, "geometry"))?;
+    let (geometry, own_srid) =
+        geometry(&text, limits).map_err(|error| located(error, "geometry"))?;
     let geometry = geometry.ok_or_else(|| misuse("geometry is empty"))?;
     let srid = own_srid
         .or(parameters.srid("inSR")?)
@@ -189,10 +190,16 @@ fn rows(
     sublayer: &Sublayer<'_>,
     parameters: &mut Parameters,
     default_srid: i32,
+    limits: FormLimits,
 ) -> Result<Rows, Error> {
-    let mut filter = area(sublayer, parameters, default_srid)?;
+    let mut filter = area(sublayer, parameters, default_srid, limits)?;
     if let Some(text) = parameters.text("where")? {
-        let parsed = filter::parse(&text, Language::Sql, &sublayer.dataset);
+        let parsed = filter::parse_within(
+            &text,
+            Language::Sql,
+            &sublayer.dataset,
+            limits.filter_tokens,
+        );
         filter = filter.and(parsed.map_err(|error| located(error, "where"))?);
     }
     if let Some(text) = parameters.text("objectIds")? {
@@ -215,6 +222,7 @@ pub(super) async fn answer(
     sublayer: &Sublayer<'_>,
     mut parameters: Parameters,
     format: Format,
+    limits: FormLimits,
 ) -> Answer {
     let (dataset, parameters) = (&sublayer.dataset, &mut parameters);
     let is_asked = |name: &&str| {
@@ -227,7 +235,7 @@ pub(super) async fn answer(
     }
     let default_srid = parameters.srid("defaultSR")?.unwrap_or(LON_LAT);
     let srid = parameters.srid("outSR")?.unwrap_or(default_srid);
-    let mut rows = rows(sublayer, parameters, default_srid)?;
+    let mut rows = rows(sublayer, parameters, default_srid, limits)?;
     let offset = parameters.count("resultOffset")?.unwrap_or(0);
     let asked = parameters
         .count::<u64>("resultRecordCount")?

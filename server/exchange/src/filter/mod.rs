@@ -35,12 +35,23 @@ const OPERATORS: [(Operator, &str, &[&str]); 6] = [
     (Operator::Lte, "le", &["<="]),
 ];
 
+/// For a filter that came in a URL, whose length bounds it.
 pub(crate) fn parse(
     text: &str,
     language: Language,
     dataset: &Dataset<'_>,
 ) -> Result<BoolExp, Error> {
-    let mut tokens = tokens::split(text, language)?;
+    parse_within(text, language, dataset, usize::MAX)
+}
+
+/// For a filter that came in a request's body.
+pub(crate) fn parse_within(
+    text: &str,
+    language: Language,
+    dataset: &Dataset<'_>,
+    most_tokens: usize,
+) -> Result<BoolExp, Error> {
+    let mut tokens = tokens::split(text, language, most_tokens)?;
     tokens.reverse();
     let mut parser = Parser {
         tokens,
@@ -58,7 +69,7 @@ pub(crate) fn parse(
 
 /// Reads the values of a dataset's key as OData writes them: `7`, or `project=1,name='a'`.
 pub(crate) fn parse_key(text: &str, dataset: &Dataset<'_>) -> Result<BoolExp, Error> {
-    let tokens = tokens::split(text, Language::OData)?;
+    let tokens = tokens::split(text, Language::OData, usize::MAX)?;
     let fault = || {
         Error::invalid(format!(
             "({text}) does not give a value for each part of the key"

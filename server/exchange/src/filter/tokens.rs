@@ -4,9 +4,6 @@ use platmap_model::Error;
 
 use super::Language;
 
-/// Each takes about 100 bytes by the time that it is parsed. There is room for a list of nearly 250,000 values.
-const MOST_TOKENS: usize = 500_000;
-
 #[derive(Debug, PartialEq)]
 pub(super) enum Token {
     /// A keyword, a field's name or a sign.
@@ -48,16 +45,16 @@ fn take_while(rest: &mut &str, belongs: impl Fn(char) -> bool) -> String {
     taken.to_owned()
 }
 
-pub(super) fn split(mut rest: &str, language: Language) -> Result<Vec<Token>, Error> {
+pub(super) fn split(mut rest: &str, language: Language, most: usize) -> Result<Vec<Token>, Error> {
     let mut tokens = Vec::new();
     loop {
         rest = rest.trim_start();
         let Some(first) = rest.chars().next() else {
             return Ok(tokens);
         };
-        if tokens.len() == MOST_TOKENS {
+        if tokens.len() == most {
             return Err(Error::invalid(format!(
-                "it has more than {MOST_TOKENS} words, values and signs; ask for fewer at a time"
+                "it has more than {most} words, values and signs; ask for fewer at a time, or see --max-request-mb"
             )));
         }
         let unsigned = rest.strip_prefix(['-', '+']).unwrap_or(rest);
@@ -92,7 +89,7 @@ mod tests {
 
     #[test]
     fn a_doubled_quote_stays_inside_its_text() {
-        let tokens = split("a<>N'it''s; --'or\"b c\">=-1.5e-3", Language::Sql).unwrap();
+        let tokens = split("a<>N'it''s; --'or\"b c\">=-1.5e-3", Language::Sql, 7).unwrap();
         let word = |text: &str| Token::Word(text.into());
         let expected = [
             word("a"),

@@ -4,7 +4,7 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::geojson::{Coordinates, write_path, write_paths};
-use super::{Bounds, Geometry, Position, Winding, polygons_of_rings};
+use super::{Bounds, Geometry, Position, RingTestLimit, Winding, polygons_of_rings};
 use crate::error::excerpt;
 use crate::value::write_float;
 use crate::{Error, Result};
@@ -53,7 +53,11 @@ struct Members<'a> {
 
 /// Gives the SRID too, if the geometry names one. `measured` says that a third number is not an altitude,
 /// unless the geometry says otherwise itself.
-pub fn read(json: &str, measured: bool) -> Result<(Option<Geometry>, Option<i32>)> {
+pub fn read(
+    json: &str,
+    measured: bool,
+    limit: RingTestLimit,
+) -> Result<(Option<Geometry>, Option<i32>)> {
     let fault = || Error::invalid(format!("{} is not an Esri geometry", excerpt(json)));
     let members: Members<'_> = serde_json::from_str(json).map_err(|_| fault())?;
     let number = |raw: Option<&RawValue>| {
@@ -61,7 +65,7 @@ pub fn read(json: &str, measured: bool) -> Result<(Option<Geometry>, Option<i32>
         number.transpose().map_err(|_| fault())
     };
     let mut geometry = if let Some(rings) = members.rings {
-        Some(polygons_of_rings(Coordinates::new(rings).paths()?)?)
+        Some(polygons_of_rings(Coordinates::new(rings).paths()?, limit)?)
     } else if let Some(paths) = members.paths {
         Some(Geometry::MultiLine(Coordinates::new(paths).paths()?).into_single())
     } else if let Some(points) = members.points {

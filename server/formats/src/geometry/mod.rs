@@ -6,8 +6,8 @@ mod rings;
 pub mod wkb;
 pub mod wkt;
 
-pub use rings::Winding;
 pub(crate) use rings::polygons_of_rings;
+pub use rings::{RingTestLimit, Winding};
 
 use crate::{Error, Result};
 

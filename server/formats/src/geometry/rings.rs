@@ -57,8 +57,18 @@ fn area(ring: &[Position]) -> f64 {
 /// A hole may touch its outer ring, so this many of its corners vote on whether it is inside.
 const VOTERS: usize = 3;
 
-/// Tests of a corner against an edge, for one geometry: a second or two. A real outline has few edges at any one height.
-const MOST_TESTS: usize = 1 << 30;
+/// How many tests of a corner against an edge it may take to sort one geometry's rings.
+#[derive(Clone, Copy, Debug)]
+pub struct RingTestLimit {
+    pub most: usize,
+    /// The flag that moves it, which a refusal names.
+    pub flag: &'static str,
+}
+
+impl RingTestLimit {
+    /// A second or two of work. A real outline has few edges at any one height, so it needs far fewer.
+    pub const DEFAULT_MOST: usize = 1 << 30;
+}
 
 /// Finds the holes that a ring encloses, going through its edges once. An edge is tested only against corners at its own height.
 struct Corners {
@@ -83,17 +93,18 @@ impl Corners {
         }
     }
 
-    fn enclosed_by(&mut self, ring: &[Position]) -> Result<Vec<usize>> {
+    fn enclosed_by(&mut self, ring: &[Position], limit: RingTestLimit) -> Result<Vec<usize>> {
         let below = |y: f64| self.by_height.partition_point(|(corner, _)| corner.y < y);
         let (mut first, mut end) = (usize::MAX, 0);
         for [a, b] in ring.array_windows() {
             let beside = below(a.y.min(b.y))..below(a.y.max(b.y));
             (first, end) = (first.min(beside.start), end.max(beside.end));
             self.tests += beside.len();
-            if self.tests > MOST_TESTS {
-                let message =
-                    "the polygon is too intricate to tell which of its rings are holes in which";
-                return Err(Error::TooLarge(message.into()));
+            if self.tests > limit.most {
+                return Err(Error::TooLarge(format!(
+                    "the polygon is too intricate to tell which of its rings are holes in which; see {}",
+                    limit.flag
+                )));
             }
             for place in beside {
                 let corner = self.by_height[place].0;
@@ -115,7 +126,7 @@ impl Corners {
 
 /// Sorts Esri's flat list of rings into polygons. An anticlockwise ring is a hole in the smallest clockwise ring
 /// around it. With none around it, it is an outer ring that turns the wrong way.
-pub(crate) fn polygons_of_rings(rings: Vec<Path>) -> Result<Geometry> {
+pub(crate) fn polygons_of_rings(rings: Vec<Path>, limit: RingTestLimit) -> Result<Geometry> {
     let filled = rings.into_iter().filter(|ring| !ring.is_empty());
     let sized = filled.map(|ring| (area(&ring), ring));
     let (mut rings, mut holes): (Vec<_>, Vec<_>) = sized.partition(|(area, _)| *area < 0.0);
@@ -138,7 +149,7 @@ pub(crate) fn polygons_of_rings(rings: Vec<Path>) -> Result<Geometry> {
         if outer_of[outer].is_some() {
             continue;
         }
-        for hole in corners.enclosed_by(&rings[outer].1)? {
+        for hole in corners.enclosed_by(&rings[outer].1, limit)? {
             let hole = clockwise + hole;
             if size(outer) > size(hole)
                 && outer_of[hole].is_none_or(|known| size(outer) < size(known))
@@ -159,6 +170,11 @@ pub(crate) fn polygons_of_rings(rings: Vec<Path>) -> Result<Geometry> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    const LIMIT: RingTestLimit = RingTestLimit {
+        most: RingTestLimit::DEFAULT_MOST,
+        flag: "--some-flag",
+    };
 
     fn square(low: f64, high: f64, clockwise: bool) -> Path {
         let corners = [
@@ -185,7 +201,7 @@ mod tests {
         ];
         let rings = vec![pond.clone(), land.clone(), island.clone(), lake.clone()];
         let expected = Geometry::MultiPolygon(vec![vec![land, lake], vec![island, pond]]);
-        assert_eq!(polygons_of_rings(rings).unwrap(), expected);
+        assert_eq!(polygons_of_rings(rings, LIMIT).unwrap(), expected);
     }
 
     #[test]
@@ -194,7 +210,7 @@ mod tests {
             [(0.0, 10.0), (1.0, 9.0), (20.0, 21.0)].map(|(low, high)| square(low, high, false));
         let rings = vec![far.clone(), lake.clone(), land.clone()];
         let expected = Geometry::MultiPolygon(vec![vec![land, lake], vec![far]]);
-        assert_eq!(polygons_of_rings(rings).unwrap(), expected);
+        assert_eq!(polygons_of_rings(rings, LIMIT).unwrap(), expected);
     }
 
     #[test]
@@ -206,13 +222,13 @@ mod tests {
             .into_iter()
             .chain(ponds)
             .collect();
-        assert!(polygons_of_rings(rings.clone()).unwrap() == Geometry::Polygon(rings));
+        assert!(polygons_of_rings(rings.clone(), LIMIT).unwrap() == Geometry::Polygon(rings));
     }
 
     #[test]
     fn a_lone_ring_is_outer_whichever_way_it_turns() {
         let ring = square(0.0, 1.0, false);
-        let polygon = polygons_of_rings(vec![ring.clone()]).unwrap();
+        let polygon = polygons_of_rings(vec![ring.clone()], LIMIT).unwrap();
         assert_eq!(polygon, Geometry::Polygon(vec![ring]));
     }
 }

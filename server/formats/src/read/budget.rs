@@ -4,6 +4,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crate::geometry::RingTestLimit;
 use crate::{Error, Result};
 
 /// The memory for each byte of a record: the reader's buffer, and the copies on the way to the database.
@@ -17,6 +18,35 @@ pub struct RecordLimits {
     pub bytes: usize,
     /// Each ring and each part of a geometry counts as one more.
     pub vertices: usize,
+}
+
+impl RecordLimits {
+    const DEFAULT_BYTES: usize = 64 << 20;
+    const DEFAULT_VERTICES: usize = 2_000_000;
+
+    /// Cells in a row of CSV: by default, four times as many as a spreadsheet has columns.
+    pub(super) fn cells(self) -> usize {
+        self.scaled_by_bytes(1 << 16)
+    }
+
+    /// Bytes in the name of a field or an XML element. Names outlast their record, so its limit does not bound them.
+    pub(super) fn name_bytes(self) -> usize {
+        self.scaled_by_bytes(1 << 14)
+    }
+
+    /// It is in proportion to the vertices.
+    pub(super) fn ring_tests(self) -> RingTestLimit {
+        RingTestLimit {
+            most: self.vertices.saturating_mul(RingTestLimit::DEFAULT_MOST)
+                / Self::DEFAULT_VERTICES,
+            flag: "--import-max-vertices",
+        }
+    }
+
+    /// A limit that grows with the size of a record. It does not shrink with it, which would refuse ordinary files.
+    fn scaled_by_bytes(self, default: usize) -> usize {
+        default.max(self.bytes / (Self::DEFAULT_BYTES / default))
+    }
 }
 
 /// Readers ask it before they allocate. Clones share the count.

@@ -7,9 +7,6 @@ use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 use super::{Budget, Place};
 use crate::{Error, Result};
 
-/// Four times as many as a spreadsheet has columns.
-const MOST_CELLS: usize = 1 << 16;
-
 /// By how much the room for a row's text grows.
 const STEP: usize = 1 << 16;
 
@@ -33,9 +30,9 @@ impl<R: BufRead> Rows<R> {
         Self {
             input,
             parser: ReaderBuilder::new().delimiter(separator).build(),
-            budget,
             text: vec![0; STEP],
-            ends: vec![0; MOST_CELLS],
+            ends: vec![0; budget.limits().cells()],
+            budget,
         }
     }
 
@@ -73,7 +70,9 @@ impl<R: BufRead> Rows<R> {
                 ReadRecordResult::InputEmpty => {}
                 ReadRecordResult::OutputFull => self.text.resize(length + STEP, 0),
                 ReadRecordResult::OutputEndsFull => {
-                    let message = format!("the row has more than {MOST_CELLS} cells");
+                    let most = self.ends.len();
+                    let message =
+                        format!("the row has more than {most} cells; see --import-max-record-mb");
                     return Err(Error::invalid(message).at(place));
                 }
                 ReadRecordResult::Record | ReadRecordResult::End => return Ok((length, count)),

@@ -219,7 +219,8 @@ impl Json {
                 return Err(Error::invalid("this JSON is neither GeoJSON nor Esri JSON"));
             }
             (_, Some(geometry)) if is_esri => {
-                (record.geometry, record.srid) = esri::read(geometry.get(), self.measured)?;
+                (record.geometry, record.srid) =
+                    esri::read(geometry.get(), self.measured, budget.limits().ring_tests())?;
             }
             (_, Some(geometry)) => record.geometry = geojson::read(geometry.get())?,
             (_, None) => {}

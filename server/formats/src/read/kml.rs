@@ -9,7 +9,7 @@ use quick_xml::events::{BytesStart, Event};
 
 use super::budget::Metered;
 use super::text::Text;
-use super::{About, Budget, Crs, FORMATS, Place, Reader, Record, Sink, SourceField, check_name};
+use super::{About, Budget, Crs, FORMATS, Place, Reader, Record, Sink, SourceField};
 use crate::error::excerpt;
 use crate::geometry::{Path, Position};
 use crate::{Error, Geometry, Kind, Result, Value};
@@ -91,7 +91,7 @@ struct State {
 
 impl State {
     fn start(&mut self, element: &BytesStart<'_>, about: &mut About) -> Result<()> {
-        check_name(element.name().as_ref())?;
+        about.check_name(element.name().as_ref())?;
         let name = element.local_name().as_ref().to_owned();
         match name.as_str() {
             _ if self.open.len() > DEEPEST => return Err(broken("it is nested too deeply")),

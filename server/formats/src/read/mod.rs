@@ -35,9 +35,6 @@ use crate::{Error, Geometry, Kind, Result, ScratchFolder, Value};
 /// The most columns that a PostgreSQL table can have.
 const MOST_FIELDS: usize = 1600;
 
-/// Of a field or an XML element. Names are kept from one record to the next, so the limit on a record does not bound them.
-const LONGEST_NAME: usize = 1 << 14;
-
 #[derive(Clone)]
 pub struct Options {
     /// Which part of a GeoPackage or a zip to read, where it has several.
@@ -98,7 +95,7 @@ pub struct SourceField {
 }
 
 /// What a file says of itself. Some of it is known only once the file has been read through.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub struct About {
     pub format: &'static str,
     pub fields: IndexMap<String, SourceField>,
@@ -109,9 +106,34 @@ pub struct About {
     untyped: bool,
     /// Whether the file may be from a locale with decimal commas.
     semicolons: bool,
+    /// In bytes.
+    longest_name: usize,
 }
 
 impl About {
+    fn new(limits: RecordLimits) -> Self {
+        Self {
+            format: "",
+            fields: IndexMap::new(),
+            crs: None,
+            notes: IndexSet::new(),
+            untyped: false,
+            semicolons: false,
+            longest_name: limits.name_bytes(),
+        }
+    }
+
+    fn check_name(&self, name: &str) -> Result<()> {
+        if name.len() > self.longest_name {
+            return Err(Error::invalid(format!(
+                "the name {} is longer than {} bytes; see --import-max-record-mb",
+                excerpt(name),
+                self.longest_name
+            )));
+        }
+        Ok(())
+    }
+
     /// The place of a field, which is added if it is new.
     fn field(&mut self, name: &str, field: SourceField) -> Result<usize> {
         match self.fields.get_index_of(name) {
@@ -120,7 +142,7 @@ impl About {
                 "the file has more than {MOST_FIELDS} fields"
             ))),
             None => {
-                check_name(name)?;
+                self.check_name(name)?;
                 Ok(self.fields.insert_full(name.to_owned(), field).0)
             }
         }
@@ -128,7 +150,7 @@ impl About {
 
     /// Adds a column of a table, with a number after its name if that is taken.
     fn column(&mut self, name: &str, field: SourceField) -> Result<usize> {
-        check_name(name)?;
+        self.check_name(name)?;
         let (mut free, mut number) = (name.to_owned(), 1);
         while self.fields.contains_key(&free) {
             number += 1;
@@ -142,16 +164,6 @@ impl About {
             self.notes.insert(note.to_owned());
         }
     }
-}
-
-fn check_name(name: &str) -> Result<()> {
-    if name.len() > LONGEST_NAME {
-        return Err(Error::invalid(format!(
-            "the name {} is longer than {LONGEST_NAME} bytes",
-            excerpt(name)
-        )));
-    }
-    Ok(())
 }
 
 type Sink<'a> = dyn FnMut(Record, &About) -> Result<()> + 'a;
@@ -171,7 +183,7 @@ pub struct Source {
 
 impl Source {
     pub fn open(path: &Path, options: &Options) -> Result<Self> {
-        let mut about = About::default();
+        let mut about = About::new(options.budget.limits());
         let start = start_of(path)?;
         let (reader, folder) =
             if start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06") {

@@ -175,7 +175,7 @@ impl<'a> Content<'a> {
         let geometry = match family {
             8 => Geometry::MultiPoint(positions),
             3 => Geometry::MultiLine(paths).into_single(),
-            _ => polygons_of_rings(paths)?,
+            _ => polygons_of_rings(paths, budget.limits().ring_tests())?,
         };
         Ok(geometry.without_empty_parts())
     }

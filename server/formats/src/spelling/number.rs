@@ -2,8 +2,8 @@
 
 use super::Readings;
 
-/// Longer than any number that PostgreSQL can store.
-const LONGEST: usize = 200_000;
+/// Bytes enough for any number that PostgreSQL can store, however its digits are grouped.
+const LONGEST: usize = 300_000;
 
 /// In the order of [`Readings`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,6 +64,13 @@ fn ungrouped(whole: &str, group: char) -> Option<String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_longest_numeric_is_read_with_the_widest_grouping() {
+        let (groups, fraction) = ("\u{202f}999".repeat(131_070 / 3), "9".repeat(16_383));
+        let [point, _] = read_number(&format!("99{groups}.{fraction}")).0;
+        assert_eq!(point.map(|digits| digits.len()), Some(131_072 + 1 + 16_383));
+    }
 
     #[test]
     fn each_spelling_has_the_readings_that_it_can_have() {
