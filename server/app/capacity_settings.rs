@@ -26,6 +26,10 @@ pub struct CapacitySettings {
     #[arg(long, env = "PLATMAP_MAX_ANSWER_MB", value_name = "MB")]
     #[arg(default_value_t = 64, value_parser = value_parser!(u16).range(1..=1000))]
     max_answer_mb: u16,
+    /// How much of an error's message a role other than the admin is shown
+    #[arg(long, env = "PLATMAP_MAX_ERROR_KB", value_name = "KB")]
+    #[arg(default_value_t = 8, value_parser = value_parser!(u16).range(1..))]
+    max_error_kb: u16,
     /// In how many places one root field may read tables, counting relationships, filters and rules
     #[arg(long, env = "PLATMAP_MAX_TABLE_REFERENCES", value_name = "N")]
     #[arg(default_value_t = DEFAULT.max_table_references)]
@@ -52,6 +56,7 @@ impl CapacitySettings {
             answer_memory: self.answer_memory_mb.map_or(for_answers, bytes),
             answer_disk: bytes(self.answer_disk_mb),
             max_answer_bytes,
+            max_error_bytes: usize::from(self.max_error_kb) << 10,
             max_table_references: self.max_table_references,
             memory_wait: Duration::from_secs(self.memory_timeout),
             reserve_percent: self.reserve_percent,

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use clap::{Args, ValueEnum, value_parser};
-use platmap_graphql::Options;
+use platmap_graphql::{Options, SocketLimits};
 use platmap_model::metadata::NamingConvention;
 
 #[derive(Args)]
@@ -38,6 +38,22 @@ pub struct GraphqlSettings {
     #[arg(long, env = "PLATMAP_MAX_WEBSOCKET_INIT_KB", value_name = "KB")]
     #[arg(default_value_t = 64, value_parser = value_parser!(u16).range(1..))]
     max_websocket_init_kb: u16,
+    /// The most headers in a WebSocket's first message
+    #[arg(long, env = "PLATMAP_MAX_WEBSOCKET_HEADERS", value_name = "N")]
+    #[arg(default_value_t = 100, value_parser = value_parser!(u16).range(..=10_000))]
+    max_websocket_headers: u16,
+    /// The longest id of an operation on a WebSocket
+    #[arg(long, env = "PLATMAP_MAX_WEBSOCKET_ID_BYTES", value_name = "N")]
+    #[arg(default_value_t = 4096)]
+    max_websocket_id_bytes: usize,
+    /// How long a WebSocket message may take once it has begun; each 16 kB of it adds a second
+    #[arg(
+        long,
+        env = "PLATMAP_WEBSOCKET_MESSAGE_TIMEOUT",
+        value_name = "SECONDS"
+    )]
+    #[arg(default_value_t = 30, value_parser = value_parser!(u32).range(1..))]
+    websocket_message_timeout: u32,
     /// The longest alias of a field, which is repeated in every row
     #[arg(long, env = "PLATMAP_MAX_ALIAS_BYTES", value_name = "N")]
     #[arg(default_value_t = 1024)]
@@ -73,7 +89,12 @@ impl GraphqlSettings {
             },
             enable_allowlist: self.enable_allowlist,
             max_body_bytes: usize::from(self.max_request_mb) << 20,
-            max_init_bytes: usize::from(self.max_websocket_init_kb) << 10,
+            socket_limits: SocketLimits {
+                max_init_bytes: usize::from(self.max_websocket_init_kb) << 10,
+                max_headers: self.max_websocket_headers.into(),
+                max_id_bytes: self.max_websocket_id_bytes,
+                message_timeout: Duration::from_secs(self.websocket_message_timeout.into()),
+            },
             max_alias_bytes: self.max_alias_bytes,
             subscription_slots: self.subscription_slots.into(),
             refetch_interval: Duration::from_millis(self.live_queries_multiplexed_refetch_interval),

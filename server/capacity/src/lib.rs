@@ -16,6 +16,7 @@ use std::time::Duration;
 pub use body::{BodyLimit, RequestBody};
 pub use buffer::AnswerBuffer;
 pub use memory::{MemoryBudget, Reservation};
+use platmap_model::Error;
 pub use semaphore::{FairSemaphore, Permit, QueueFull};
 pub use shares::Claim;
 
@@ -31,6 +32,8 @@ pub struct Limits {
     pub answer_disk: usize,
     /// The most bytes of an answer, or of a part of one, that has to be held whole.
     pub max_answer_bytes: usize,
+    /// How much of an error's message is shown. The response to an error counts against no budget.
+    pub max_error_bytes: usize,
     /// How often one statement may name a table. PostgreSQL plans each by itself, in some 200 kB.
     pub max_table_references: usize,
     /// How long work waits for memory before it is refused.
@@ -45,6 +48,7 @@ impl Limits {
         answer_memory: 384 << 20,
         answer_disk: 4096 << 20,
         max_answer_bytes: 64 << 20,
+        max_error_bytes: Error::DEFAULT_SHOWN_BYTES,
         max_table_references: 1000,
         memory_wait: Duration::from_secs(10),
         reserve_percent: 12,
@@ -62,6 +66,7 @@ pub struct Capacity {
 impl Capacity {
     /// The server calls this before it opens a database. Other commands run with the defaults.
     pub fn configure(limits: Limits) {
+        Error::show_at_most(limits.max_error_bytes);
         let was_unset = CAPACITY.set(Self::new(limits)).is_ok();
         debug_assert!(was_unset, "the defaults were in use already");
     }

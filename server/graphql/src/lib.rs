@@ -17,6 +17,7 @@ mod introspection;
 mod limits;
 mod lower;
 mod observe;
+mod options;
 mod plan;
 mod planning;
 mod request;
@@ -27,16 +28,15 @@ mod subscriptions;
 
 use std::num::NonZero;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Router;
 use axum::extract::State;
 use axum::routing::{any, get, post};
 pub use caller::{Caller, Deadline, Meter};
 use document::Documents;
-use platmap_capacity::{BodyLimit, FairSemaphore};
+pub use options::{Options, SocketLimits};
+use platmap_capacity::FairSemaphore;
 use platmap_changes::Changes;
-use platmap_model::metadata::NamingConvention;
 use platmap_model::{Catalog, Error, Session};
 use platmap_query::{Database, Engine};
 use request::Request;
@@ -45,38 +45,6 @@ pub use subscriptions::{Admission, Gate};
 use tokio::sync::watch;
 
 pub const PATH: &str = "/v1/graphql";
-
-#[derive(Clone, Copy)]
-pub struct Options {
-    /// Sends `bigint`, `numeric` and `float8` values as strings.
-    pub stringify_numbers: bool,
-    /// Reads a null operand as no condition, as Hasura v1 did.
-    pub ignore_nulls: bool,
-    /// For the sources that do not choose one.
-    pub naming_convention: NamingConvention,
-    /// Lets roles other than the admin send only the operations of the allow list.
-    pub enable_allowlist: bool,
-    pub max_body_bytes: usize,
-    /// For a WebSocket's messages before its credentials have been accepted.
-    pub max_init_bytes: usize,
-    pub max_alias_bytes: usize,
-    /// How many subscriptions run their query at once.
-    pub subscription_slots: usize,
-    /// How often a subscription runs again where changes to its rows cannot be seen.
-    pub refetch_interval: Duration,
-    /// How often an idle WebSocket is sent a sign of life.
-    pub keep_alive: Duration,
-}
-
-impl Options {
-    pub fn body_limit(&self) -> BodyLimit {
-        BodyLimit {
-            max_bytes: self.max_body_bytes,
-            setting: Some("--max-request-mb"),
-            expansion: 8,
-        }
-    }
-}
 
 /// Clones share one door.
 #[derive(Clone)]

@@ -1,11 +1,12 @@
 //! The one error that crosses crates: a stable code, a message for the caller, and details for the admin.
 
 use std::fmt::Display;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde_json::{Map, Value, json};
 
-/// A message or a path may quote what the caller sent, and an error's response is counted against no budget.
-const MAX_SHOWN_BYTES: usize = 8 << 10;
+/// A message or a path may quote what the caller sent, so only this much of it is shown.
+static MAX_SHOWN_BYTES: AtomicUsize = AtomicUsize::new(Error::DEFAULT_SHOWN_BYTES);
 
 macro_rules! codes {
     ($($variant:ident $text:literal $status:literal,)*) => {
@@ -94,6 +95,13 @@ pub struct Internal {
 }
 
 impl Error {
+    pub const DEFAULT_SHOWN_BYTES: usize = 8 << 10;
+
+    /// Sets, for the whole process, where long messages and paths are cut.
+    pub fn show_at_most(bytes: usize) {
+        MAX_SHOWN_BYTES.store(bytes, Ordering::Relaxed);
+    }
+
     pub fn new(code: Code, message: impl Into<String>) -> Self {
         Self {
             code,
@@ -219,5 +227,5 @@ impl Error {
 }
 
 fn shortened(text: &str) -> &str {
-    &text[..text.floor_char_boundary(MAX_SHOWN_BYTES)]
+    &text[..text.floor_char_boundary(MAX_SHOWN_BYTES.load(Ordering::Relaxed))]
 }

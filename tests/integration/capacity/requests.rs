@@ -238,6 +238,54 @@ async fn a_socket_reads_little_before_it_is_signed_in() {
 }
 
 #[tokio::test]
+async fn each_limit_of_a_socket_moves_with_the_flag_that_its_refusal_names() {
+    let settings = [
+        ("PLATMAP_MAX_WEBSOCKET_HEADERS", "2"),
+        ("PLATMAP_MAX_WEBSOCKET_ID_BYTES", "5"),
+        ("PLATMAP_WEBSOCKET_MESSAGE_TIMEOUT", "1"),
+    ];
+    let app = capped("", &[], &settings).await;
+    let mut socket = Socket::open(&app.anonymous(), Socket::CURRENT).await;
+    let payload = json!({"headers": {"a": "1", "b": "2", "c": "3"}});
+    socket
+        .send(json!({"type": "connection_init", "payload": payload}))
+        .await;
+    assert_eq!(
+        socket.closing_reason().await,
+        "there are more than 2 headers (see --max-websocket-headers)"
+    );
+
+    let client = app.anonymous().header("a", "1").header("b", "2");
+    let mut socket = Socket::signed_in(&client, Socket::CURRENT).await;
+    let start = |id| json!({"type": "subscribe", "id": id, "payload": {"query": "subscription { benches { id } }"}});
+    socket.send(start("12345")).await;
+    assert_eq!(socket.data().await, json!({"benches": [{"id": 1}]}));
+    socket.send(start("123456")).await;
+    assert_eq!(
+        socket.closing_reason().await,
+        "the id has more than 5 bytes (see --max-websocket-id-bytes)"
+    );
+
+    let mut socket = Socket::signed_in(&client, Socket::CURRENT).await;
+    socket.begin_message().await;
+    assert_eq!(
+        socket.closing_reason().await,
+        "the message came too slowly (see --websocket-message-timeout)"
+    );
+}
+
+#[tokio::test]
+async fn an_error_that_quotes_a_long_request_is_cut_where_the_flag_says() {
+    let query = format!("{{ ...{} }}", "x".repeat(20_000));
+    for (settings, length) in [(&[][..], 8192), (&[("PLATMAP_MAX_ERROR_KB", "16")], 16_384)] {
+        let app = capped("", &[], settings).await;
+        let answer = app.anonymous().graphql(&query, json!({})).await;
+        let message = answer["errors"][0]["message"].as_str().unwrap();
+        assert_eq!(message.len(), length);
+    }
+}
+
+#[tokio::test]
 async fn a_message_may_come_in_frames_with_a_ping_between_them() {
     let app = capped("", &[], &[]).await;
     let mut socket = Socket::signed_in(&app.anonymous(), Socket::CURRENT).await;

@@ -75,6 +75,22 @@ impl Socket {
         }
     }
 
+    /// Sends a message's first frame, and no more of it.
+    pub async fn begin_message(&mut self) {
+        let frame = Frame::message(b"{".to_vec(), OpCode::Data(Data::Text), false);
+        self.0.send(Message::Frame(frame)).await.unwrap();
+    }
+
+    /// The reason that the server gives for closing the socket.
+    pub async fn closing_reason(&mut self) -> String {
+        loop {
+            let next = tokio::time::timeout(PATIENCE, self.0.next()).await;
+            if let Message::Close(frame) = next.unwrap().unwrap().unwrap() {
+                return frame.unwrap().reason.to_string();
+            }
+        }
+    }
+
     /// As [`Self::receive`], without parsing the message.
     pub async fn receive_bytes(&mut self) -> Bytes {
         loop {

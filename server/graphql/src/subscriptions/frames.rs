@@ -10,8 +10,9 @@ use bytes::{Buf, Bytes};
 use hyper::upgrade::Upgraded;
 use hyper_util::rt::TokioIo;
 use platmap_capacity::{BodyLimit, RequestBody};
-use platmap_model::Error;
+use platmap_model::{Code, Error};
 use tokio::io::{AsyncReadExt, AsyncWriteExt, BufReader, ReadHalf, WriteHalf};
+use tokio::time::error::Elapsed;
 use tokio::time::{Instant, timeout, timeout_at};
 use tungstenite::protocol::frame::FrameHeader;
 use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
@@ -19,8 +20,7 @@ use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 /// Messages from clients are small, and there may be tens of thousands of sockets.
 const READ_BUFFER: usize = 1024;
 
-/// A message that has begun must be whole after this, and a second more for every so many bytes of it that have come.
-const RECEIVE_TIMEOUT: Duration = Duration::from_secs(30);
+/// A message that has begun gets a second beyond its time-out for every so many bytes of it that have come.
 const BYTES_A_SECOND: usize = 16 << 10;
 
 /// How long a client may leave one message unread.
@@ -28,11 +28,12 @@ const SEND_TIMEOUT: Duration = Duration::from_secs(30);
 
 const MAX_CONTROL_BYTES: usize = 125;
 
-pub fn split(connection: Upgraded) -> (Reader, Writer) {
+pub fn split(connection: Upgraded, message_timeout: Duration) -> (Reader, Writer) {
     let (input, output) = tokio::io::split(TokioIo::new(connection));
     let reader = Reader {
         input: BufReader::with_capacity(READ_BUFFER, input),
         unfinished: None,
+        message_timeout,
     };
     (reader, Writer(output))
 }
@@ -45,10 +46,10 @@ pub enum Received {
 }
 
 pub enum Fault {
-    /// The connection has ended, or stalled within a message.
+    /// The connection has ended.
     Gone,
     Malformed,
-    /// The message is too large, or there is no memory for it.
+    /// The message is too large or too slow, or there is no memory for it.
     Refused(Error),
 }
 
@@ -58,10 +59,18 @@ impl From<io::Error> for Fault {
     }
 }
 
+impl From<Elapsed> for Fault {
+    fn from(_: Elapsed) -> Self {
+        let message = "the message came too slowly (see --websocket-message-timeout)";
+        Self::Refused(Error::new(Code::Timeout, message))
+    }
+}
+
 pub struct Reader {
     input: BufReader<ReadHalf<TokioIo<Upgraded>>>,
     /// A message with more frames to come, and when it began.
     unfinished: Option<(RequestBody, Instant)>,
+    message_timeout: Duration,
 }
 
 impl Reader {
@@ -70,8 +79,8 @@ impl Reader {
         loop {
             let (header, length) = match &self.unfinished {
                 Some((message, began)) => {
-                    let deadline = deadline(*began, message.bytes.len());
-                    (timeout_at(deadline, self.header()).await).map_err(|_| Fault::Gone)??
+                    let deadline = self.deadline(*began, message.bytes.len());
+                    timeout_at(deadline, self.header()).await??
                 }
                 None => self.header().await?,
             };
@@ -137,11 +146,11 @@ impl Reader {
         began: Instant,
     ) -> Result<(), Fault> {
         let first = message.len();
-        let mut payload = (&mut self.input).take(length as u64);
-        while payload.limit() > 0 {
+        while message.len() - first < length {
             let start = message.len();
-            let read = timeout_at(deadline(began, start), payload.read_buf(message)).await;
-            if read.map_err(|_| Fault::Gone)?? == 0 {
+            let deadline = self.deadline(began, start);
+            let mut rest = (&mut self.input).take((first + length - start) as u64);
+            if timeout_at(deadline, rest.read_buf(message)).await?? == 0 {
                 return Err(Fault::Gone);
             }
             for (byte, place) in message[start..].iter_mut().zip(start - first..) {
@@ -150,10 +159,11 @@ impl Reader {
         }
         Ok(())
     }
-}
 
-fn deadline(began: Instant, received: usize) -> Instant {
-    began + RECEIVE_TIMEOUT + Duration::from_secs((received / BYTES_A_SECOND) as u64)
+    fn deadline(&self, began: Instant, received: usize) -> Instant {
+        let earned = Duration::from_secs((received / BYTES_A_SECOND) as u64);
+        began + self.message_timeout + earned
+    }
 }
 
 /// One message to send.

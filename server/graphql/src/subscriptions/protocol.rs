@@ -9,13 +9,11 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::frames::Message;
-use crate::Request;
+use crate::options::SocketLimits;
+use crate::request::Request;
 
-/// As many as an HTTP request may have.
-const MAX_HEADERS: usize = 100;
-
-/// Of an operation's id, which each message about it repeats, and of the reason for closing, which may quote a message.
-const MAX_TEXT_BYTES: usize = 4096;
+/// The reason for closing may quote a message, and is cut to this length.
+const MAX_REASON_BYTES: usize = 4096;
 
 /// A response as JSON. Its `value` may be large, and shared with other sockets.
 #[derive(Clone, Default, PartialEq)]
@@ -86,7 +84,7 @@ impl Protocol {
     }
 
     /// Either protocol's words are understood in both, as some clients mix them.
-    pub fn read(text: &[u8]) -> Result<Incoming, String> {
+    pub fn read(text: &[u8], limits: SocketLimits) -> Result<Incoming, String> {
         let Envelope {
             r#type,
             id,
@@ -94,12 +92,15 @@ impl Protocol {
         } = serde_json::from_slice(text).map_err(|cause| cause.to_string())?;
         let payload = payload.map_or(Ok(JsonText::NULL), JsonText::from_raw);
         let payload = payload.map_err(|cause| cause.to_string())?;
-        if id.as_ref().is_some_and(|id| id.len() > MAX_TEXT_BYTES) {
-            return Err(format!("the id has more than {MAX_TEXT_BYTES} bytes"));
+        let most = limits.max_id_bytes;
+        if id.as_ref().is_some_and(|id| id.len() > most) {
+            return Err(format!(
+                "the id has more than {most} bytes (see --max-websocket-id-bytes)"
+            ));
         }
         let id = || id.clone().ok_or("the message needs an id");
         Ok(match r#type.as_str() {
-            "connection_init" => Incoming::Init(headers(payload)),
+            "connection_init" => Incoming::Init(headers(payload, limits.max_headers)),
             "subscribe" | "start" => Incoming::Start(id()?, request(payload)?),
             "complete" | "stop" => Incoming::Stop(id()?),
             "ping" => Incoming::Ping,
@@ -150,7 +151,7 @@ impl Protocol {
 
     /// The last messages of a socket. The older protocol has no codes, so it is told why first.
     pub fn close(self, closing: Closing, reason: &str) -> impl Iterator<Item = Message> + use<> {
-        let reason = &reason[..reason.floor_char_boundary(MAX_TEXT_BYTES)];
+        let reason = &reason[..reason.floor_char_boundary(MAX_REASON_BYTES)];
         let told = self == Self::Legacy && !matches!(closing, Closing::Normal | Closing::GoingAway);
         let told = told.then(|| {
             Message::text(json!({"type": "connection_error", "payload": reason}).to_string())
@@ -177,14 +178,14 @@ fn request(payload: JsonText<'_>) -> Result<Request, String> {
 }
 
 /// The `headers` of the first message, which is where Hasura's clients put their credentials.
-fn headers(payload: JsonText<'_>) -> Result<HeaderMap, Error> {
+fn headers(payload: JsonText<'_>, most: usize) -> Result<HeaderMap, Error> {
     let invalid = |message: String| Error::new(Code::InvalidHeaders, message);
     let given = payload.get("headers").members().into_iter().flatten();
     let mut headers = HeaderMap::new();
     for (place, (name, value)) in given.filter(|(_, value)| !value.is_null()).enumerate() {
-        if place == MAX_HEADERS {
+        if place == most {
             return Err(invalid(format!(
-                "there are more than {MAX_HEADERS} headers"
+                "there are more than {most} headers (see --max-websocket-headers)"
             )));
         }
         let text = value.as_str().unwrap_or_else(|| value.compact().collect());

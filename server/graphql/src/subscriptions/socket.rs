@@ -26,6 +26,7 @@ use super::{Admission, Gate};
 use crate::answer::errors;
 use crate::effort::{HEAVY_BYTES, compute};
 use crate::limits::{self, exceeded};
+use crate::options::SocketLimits;
 use crate::{Caller, Graphql, Request};
 
 /// How long a client may take to send its credentials.
@@ -47,15 +48,17 @@ pub async fn serve(
     peer: SocketAddr,
     handshake: HeaderMap,
 ) {
-    let (mut reader, writer) = frames::split(connection);
+    let limits = graphql.0.options.socket_limits;
+    let (mut reader, writer) = frames::split(connection, limits.message_timeout);
     let mut wire = Wire {
         writer,
         protocol,
+        limits,
         is_mid_message: false,
     };
     let _open = graphql.0.closing.subscribe();
     let init_limit = BodyLimit {
-        max_bytes: graphql.0.options.max_init_bytes,
+        max_bytes: limits.max_init_bytes,
         setting: Some("--max-websocket-init-kb"),
         ..graphql.0.options.body_limit()
     };
@@ -87,6 +90,7 @@ pub async fn serve(
 struct Wire {
     writer: Writer,
     protocol: Protocol,
+    limits: SocketLimits,
     /// A send has failed or was cut short, so anything more would be read as the rest of that message.
     is_mid_message: bool,
 }
@@ -108,7 +112,9 @@ impl Wire {
     ) -> Result<Option<(Incoming, Reservation)>, End> {
         match received {
             Ok(Received::Message(RequestBody { bytes, memory, .. })) => {
-                let read = compute(bytes.len() > HEAVY_BYTES, || Protocol::read(&bytes));
+                let read = compute(bytes.len() > HEAVY_BYTES, || {
+                    Protocol::read(&bytes, self.limits)
+                });
                 let incoming = read.map_err(|reason| end(Closing::BadMessage, &reason))?;
                 Ok(Some((incoming, memory)))
             }
