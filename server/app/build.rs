@@ -1,7 +1,7 @@
-//! Rebuilds the program when a file is added to the built-in app or a module, which `include_dir!` cannot notice.
+//! Rebuilds the program when a file is added to the built-in app, which `include_dir!` cannot notice.
 
 fn main() {
-    for folder in ["metadata", "migrations", "seeds", "server/project/modules"] {
+    for folder in ["metadata", "migrations", "seeds"] {
         println!("cargo::rerun-if-changed={folder}");
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands;
 use crate::logging::LogSettings;
@@ -67,7 +67,7 @@ impl Cli {
             Command::Export(command) => command.run().await,
             Command::Token(command) => Box::pin(command.run()).await,
             Command::Tiles(command) => command.run().await,
-            Command::Completions(command) => command.run(),
+            Command::Completions(command) => command.run(Self::command()),
         };
         platmap_telemetry::queue::flush(LAST_SPANS).await;
         outcome

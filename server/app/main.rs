@@ -1,32 +1,15 @@
-//! The `platmap` program: settings, authentication, and the wiring of the doors.
+//! The `platmap` program: its commands and settings, and the wiring of the doors.
 
-mod auth;
-mod callers;
-mod capacity_settings;
+mod backend;
+mod built_in;
 mod cli;
 mod commands;
-mod cors;
-mod database_settings;
-mod dev_database;
-mod dev_folder;
-mod entrance;
-mod environment;
-mod event_settings;
-mod event_stream;
-mod file_settings;
-mod graphql;
-mod limits;
+mod error;
 mod logging;
-mod map_settings;
-mod monitoring;
-mod observe;
-mod project;
 mod prompt;
-mod routes;
 mod runtime;
 mod server;
 mod settings;
-mod status;
 mod table;
 
 use std::process::ExitCode;
@@ -36,7 +19,7 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> ExitCode {
     stop_quietly_on_closed_output();
-    let command = Box::pin(environment::parse::<cli::Cli>().run());
+    let command = Box::pin(settings::environment::parse::<cli::Cli>().run());
     let runtime = runtime::new().map_err(anyhow::Error::from);
     match runtime.and_then(|runtime| runtime.block_on(command)) {
         Ok(()) => ExitCode::SUCCESS,

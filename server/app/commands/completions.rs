@@ -2,10 +2,8 @@
 
 use std::io::Write;
 
-use clap::{Args, CommandFactory};
+use clap::{Args, Command};
 use clap_complete::Shell;
-
-use crate::cli::Cli;
 
 #[derive(Args)]
 pub struct Completions {
@@ -13,9 +11,9 @@ pub struct Completions {
 }
 
 impl Completions {
-    pub fn run(self) -> anyhow::Result<()> {
+    pub fn run(self, mut cli: Command) -> anyhow::Result<()> {
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "platmap", &mut script);
+        clap_complete::generate(self.shell, &mut cli, "platmap", &mut script);
         print!("{}", String::from_utf8(script)?);
         Ok(std::io::stdout().flush()?)
     }

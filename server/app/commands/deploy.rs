@@ -1,9 +1,10 @@
 //! `platmap deploy`: a project's migrations and then its metadata.
 
 use clap::Args;
+use platmap_deploy::Seeding;
+use platmap_deploy::metadata::ApplyOptions;
 
-use crate::project::metadata::Apply;
-use crate::project::{ProjectFlags, Seeding};
+use crate::commands::flags::ProjectFlags;
 
 #[derive(Args)]
 pub struct Deploy {
@@ -24,9 +25,9 @@ impl Deploy {
         } else {
             Seeding::Never
         };
-        let apply = Apply {
+        let apply = ApplyOptions {
             allow_inconsistent: self.allow_inconsistent_metadata,
-            ..Apply::default()
+            ..ApplyOptions::default()
         };
         self.project.open().await?.deploy(seeding, apply).await?;
         println!("Deployed.");

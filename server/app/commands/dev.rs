@@ -5,16 +5,16 @@ use std::time::Duration;
 
 use clap::Args;
 use platmap_admin::{Options, Placement};
+use platmap_deploy::metadata::ApplyOptions;
+use platmap_deploy::{Deployment, Seeding};
+use platmap_dev::{DevDatabase, DevFolder};
+use platmap_http::Server;
 use platmap_project::Project;
 use tokio::task::spawn_blocking;
 
-use crate::dev_database::DevDatabase;
-use crate::dev_folder::DevFolder;
-use crate::project::metadata::Apply;
-use crate::project::{Api, Deployment, Seeding, built_in};
-use crate::routes;
-use crate::server::Server;
+use crate::backend::Backend;
 use crate::settings::Settings;
+use crate::{built_in, server};
 
 #[derive(Args)]
 pub struct Dev {
@@ -35,7 +35,7 @@ impl Dev {
     pub async fn run(self) -> anyhow::Result<()> {
         let folder = DevFolder::create(&self.project)?;
         let _lock = folder.lock()?;
-        let server = Server::bind(&self.server_host, &self.settings).await?;
+        let server = server::bind(&self.server_host, &self.settings).await?;
         let mut database = DevDatabase::start(&folder, self.postgres_bin.as_deref()).await?;
         let url = database.url();
         // The server's tasks get a runtime of their own, so that all can end before they see the database go.
@@ -53,10 +53,10 @@ impl Dev {
 
     async fn serve(mut self, server: Server, folder: &DevFolder, url: &str) -> anyhow::Result<()> {
         let auth = &mut self.settings.auth;
-        let secret = auth
-            .admin_secret
-            .take()
-            .map_or_else(|| folder.admin_secret(), Ok)?;
+        let secret = match auth.admin_secret.take() {
+            Some(secret) => secret,
+            None => folder.admin_secret()?,
+        };
         auth.admin_secret = Some(secret.clone());
         if auth.auth_hook.is_none() && auth.jwt_secret.is_none() {
             auth.jwt_secret = Some(folder.jwt_secret()?);
@@ -66,26 +66,26 @@ impl Dev {
         } else {
             built_in::project()?
         };
-        let place = Options {
+        let location = Options {
             database_url: Some(url.to_owned()),
             placement: Placement::Everything,
             variables: project.variables(".env".as_ref())?.into_iter().collect(),
             ..Options::default()
         };
-        let admin = routes::connect(place, &self.settings).await?;
-        let apply = Apply {
+        let admin = server::connect(location, &self.settings).await?;
+        let apply = ApplyOptions {
             allow_inconsistent: true,
             if_changed: true,
-            ..Apply::default()
+            ..ApplyOptions::default()
         };
-        let deployment = Deployment::new(project, Api::Local(admin.clone()));
+        let deployment = Deployment::new(project, Backend::from(admin.clone()));
         deployment.deploy(Seeding::Once, apply).await?;
-        let doors = routes::open(&admin, &self.settings).await?;
-        let deliveries = admin.deliver_events(self.settings.events.options()).await;
         let address = server.address;
-        println!("Map       http://{address}/#admin-secret={secret}");
-        println!("GraphQL   http://{address}/v1/graphql");
-        println!("Database  {url}");
-        server.run(doors, deliveries).await
+        let print_links = || {
+            println!("Map       http://{address}/#admin-secret={secret}");
+            println!("GraphQL   http://{address}/v1/graphql");
+            println!("Database  {url}");
+        };
+        server::run(server, &admin, &self.settings, print_links).await
     }
 }

@@ -12,9 +12,9 @@ use platmap_exchange::{Caller, Parameters};
 use platmap_formats::ScratchFolder;
 use reqwest::Method;
 
-use super::role::RoleFlags;
-use crate::database_settings::in_full;
-use crate::project::{Api, ProjectFlags};
+use crate::backend::Backend;
+use crate::commands::flags::{ProjectFlags, RoleFlags};
+use crate::error::in_full;
 
 #[derive(Args)]
 pub struct Export {
@@ -93,9 +93,10 @@ impl Export {
         parameters.set("bbox", self.bbox.as_ref());
         parameters.set("columns", self.columns.as_ref());
         parameters.set("limit", self.limit);
-        let (reach, session) = (self.project.reach().await?, self.role.session());
-        match &reach.api {
-            Api::Local(admin) => {
+        let backend = self.project.backend().await?;
+        let session = self.role.session();
+        match &backend {
+            Backend::Local { admin, .. } => {
                 let bar = ProgressBar::no_length()
                     .with_style(ProgressStyle::with_template("{spinner} {human_pos} rows")?);
                 let caller = Caller {
@@ -115,10 +116,14 @@ impl Export {
                 );
                 Ok(format!("{} rows", rows.await.map_err(in_full)?))
             }
-            Api::Remote(remote) => {
+            Backend::Remote(remote) => {
                 let name = format!("{}.{}", self.table, format.extension());
-                let request =
-                    remote.request_as(&session, Method::GET, &["export", &name], &parameters);
+                let request = remote.request_as(
+                    &session,
+                    Method::GET,
+                    &["export", &name],
+                    &parameters.to_query(),
+                );
                 let mut response = remote.fetch(request).await?;
                 let bar = ProgressBar::new(response.content_length().unwrap_or(0));
                 while let Some(chunk) = response.chunk().await.context("the download broke off")? {

@@ -12,10 +12,10 @@ use reqwest::header::CONTENT_LENGTH;
 use serde_json::Value;
 use tokio::io::AsyncReadExt;
 
-use super::role::{RoleFlags, pair};
-use crate::database_settings::in_full;
-use crate::file_settings::ReadSettings;
-use crate::project::{Api, ProjectFlags};
+use crate::backend::Backend;
+use crate::commands::flags::{ProjectFlags, RoleFlags, pair};
+use crate::error::in_full;
+use crate::settings::files::ReadSettings;
 use crate::table;
 
 #[derive(Args)]
@@ -118,14 +118,15 @@ impl Import {
     }
 
     async fn import(&self, table: &str, size: u64) -> anyhow::Result<Report> {
-        let (reach, session) = (self.project.reach().await?, self.role.session());
+        let backend = self.project.backend().await?;
+        let session = self.role.session();
         let style =
             ProgressStyle::with_template("{msg:9} {wide_bar} {human_pos}/{human_len} {elapsed}")?;
         let bar = ProgressBar::no_length()
             .with_style(style)
             .with_finish(ProgressFinish::AndClear);
-        match &reach.api {
-            Api::Local(admin) => {
+        match &backend {
+            Backend::Local { admin, .. } => {
                 let caller = Caller {
                     snapshot: admin.snapshot().await.map_err(in_full)?,
                     session,
@@ -143,7 +144,7 @@ impl Import {
                     .await
                     .map_err(in_full)
             }
-            Api::Remote(remote) => {
+            Backend::Remote(remote) => {
                 let file = tokio::fs::File::open(&self.file).await?;
                 let chunks = futures_util::stream::try_unfold(
                     (file, bar.clone()),
@@ -164,7 +165,7 @@ impl Import {
                     &session,
                     Method::POST,
                     &["import", table],
-                    &self.parameters(),
+                    &self.parameters().to_query(),
                 );
                 let request = request
                     .header(CONTENT_LENGTH, size)

@@ -9,7 +9,7 @@ use platmap_project::Project;
 use platmap_project::metadata::set;
 use serde_json::json;
 
-use crate::project::built_in;
+use crate::built_in;
 
 #[derive(Args)]
 pub struct Init {

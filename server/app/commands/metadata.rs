@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, ensure};
 use clap::{Args, Subcommand, ValueEnum};
+use platmap_deploy::metadata::{ApplyOptions, describe};
+use platmap_deploy::{Deployment, metadata_files};
 use platmap_project::metadata::{self, Kind, items};
 use platmap_project::yaml;
 use serde_json::{Value, json};
 
-use crate::project::metadata::{Apply, describe, files};
-use crate::project::{Deployment, ProjectFlags};
+use crate::commands::flags::ProjectFlags;
 
 #[derive(Args)]
 pub struct Metadata {
@@ -118,7 +119,7 @@ impl Metadata {
                 dry_run,
                 output,
             } => {
-                let apply = Apply {
+                let apply = ApplyOptions {
                     allow_inconsistent: !disallow_inconsistent_metadata,
                     dry_run,
                     if_changed: false,
@@ -126,7 +127,10 @@ impl Metadata {
                 let deployment = flags.open().await?;
                 let answer = deployment.apply_metadata(apply).await?;
                 match (output, dry_run) {
-                    (Some(format), true) => format.print(&files(&deployment.project)?.document),
+                    (Some(format), true) => {
+                        let files = metadata_files::read(&deployment.project)?;
+                        format.print(&files.document);
+                    }
                     (Some(format), false) => format.print(&answer),
                     (None, true) => println!("Metadata checked; nothing was changed."),
                     (None, false) => println!("Metadata applied."),
@@ -150,24 +154,16 @@ impl Metadata {
                 ensure!(!exit_code || lines.is_empty(), "the metadata differs");
             }
             Command::Reload => {
-                let answer = flags
-                    .open()
-                    .await?
-                    .api
-                    .call("reload_metadata", json!({}))
-                    .await?;
+                let deployment = flags.open().await?;
+                let answer = deployment.call("reload_metadata", json!({})).await?;
                 for fault in items(&answer, "inconsistent_objects") {
                     eprintln!("warning: inconsistent: {}", describe(fault));
                 }
                 println!("Metadata reloaded.");
             }
             Command::Clear => {
-                flags
-                    .open()
-                    .await?
-                    .api
-                    .call("clear_metadata", json!({}))
-                    .await?;
+                let deployment = flags.open().await?;
+                deployment.call("clear_metadata", json!({})).await?;
                 println!("Metadata cleared.");
             }
             Command::Inconsistency(command) => command.run(&flags.open().await?).await?,
@@ -186,17 +182,18 @@ async fn diff(flags: &ProjectFlags, paths: &[PathBuf]) -> anyhow::Result<Vec<Str
             let deployment = flags.open().await?;
             (
                 deployment.export_metadata().await?,
-                files(&deployment.project)?.document,
+                metadata_files::read(&deployment.project)?.document,
             )
         }
     };
-    crate::project::metadata::diff(old, new)
+    metadata_files::diff(old, new)
 }
 
 impl Inconsistency {
     async fn run(self, deployment: &Deployment) -> anyhow::Result<()> {
-        let api = &deployment.api;
-        let answer = api.call("get_inconsistent_metadata", json!({})).await?;
+        let answer = deployment
+            .call("get_inconsistent_metadata", json!({}))
+            .await?;
         let faults = items(&answer, "inconsistent_objects");
         match self {
             Self::List {
@@ -212,8 +209,12 @@ impl Inconsistency {
                 "the metadata is inconsistent; `platmap metadata inconsistency list` says where"
             ),
             Self::Drop => {
-                api.call("drop_inconsistent_metadata", json!({})).await?;
-                let after = api.call("get_inconsistent_metadata", json!({})).await?;
+                deployment
+                    .call("drop_inconsistent_metadata", json!({}))
+                    .await?;
+                let after = deployment
+                    .call("get_inconsistent_metadata", json!({}))
+                    .await?;
                 let left: Vec<_> = items(&after, "inconsistent_objects")
                     .iter()
                     .map(describe)

@@ -1,10 +1,10 @@
 //! `platmap seed`: SQL that fills a migrated database.
 
 use clap::{Args, Subcommand};
+use platmap_deploy::Seeding;
 use platmap_project::seeds;
-use serde_json::json;
 
-use crate::project::{self, ProjectFlags, Seeding, SourceFlags};
+use crate::commands::flags::{ProjectFlags, SourceFlags};
 
 #[derive(Args)]
 pub struct Seed {
@@ -38,19 +38,19 @@ impl Seed {
         match self.command {
             Command::Create { name, from_table } => {
                 let project = self.project.files()?;
-                let source = project::source(&project, &self.sources)?;
-                let mut dump = json!({});
-                if !from_table.is_empty() {
-                    let args = source.args(json!({"rows_of": from_table}));
-                    dump = self.project.open().await?.api.call("dump", args).await?;
-                }
-                let sql = dump["sql"].as_str().unwrap_or_default();
-                let path = seeds::create(&project, &source.name, &name, sql)?;
+                let source = self.sources.choice().source(&project)?;
+                let sql = if from_table.is_empty() {
+                    String::new()
+                } else {
+                    let deployment = self.project.open().await?;
+                    deployment.dump_rows(&source, &from_table).await?
+                };
+                let path = seeds::create(&project, &source.name, &name, &sql)?;
                 println!("Created {}", path.display());
             }
             Command::Apply { file } => {
                 let deployment = self.project.open().await?;
-                for source in project::sources(&deployment.project, &self.sources)? {
+                for source in self.sources.choice().sources(&deployment.project)? {
                     match deployment.seed(&source, &file, Seeding::Always).await? {
                         0 => println!("{}: no seed files", source.name),
                         _ => println!("{}: seeded", source.name),

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use anyhow::ensure;
 use clap::Args;
 use platmap_admin::Options;
+use platmap_deploy::metadata::ApplyOptions;
+use platmap_deploy::{Deployment, Seeding};
 use platmap_project::Project;
 
-use crate::project::metadata::Apply;
-use crate::project::{Api, Deployment, Seeding};
-use crate::routes;
-use crate::server::Server;
+use crate::backend::Backend;
+use crate::server;
 use crate::settings::Settings;
 
 #[derive(Args)]
@@ -43,21 +43,24 @@ impl Serve {
              or pass --no-admin-secret to make everyone who reaches the port the admin"
         );
         let project = self.project.as_deref().map(Project::open).transpose()?;
-        let server = Server::bind(&self.server_host, &self.settings).await?;
-        let variables = project.as_ref().map(|it| it.variables(".env".as_ref()));
-        let place = Options {
-            variables: variables.transpose()?.into_iter().flatten().collect(),
+        let server = server::bind(&self.server_host, &self.settings).await?;
+        let variables = match &project {
+            Some(project) => project.variables(".env".as_ref())?,
+            None => Vec::new(),
+        };
+        let location = Options {
+            variables: variables.into_iter().collect(),
             database_url: self.database_url,
             metadata_database_url: self.metadata_database_url,
             ..Options::default()
         };
-        let admin = routes::connect(place, &self.settings).await?;
+        let admin = server::connect(location, &self.settings).await?;
         if let Some(project) = project {
-            let deployment = Deployment::new(project, Api::Local(admin.clone()));
-            deployment.deploy(Seeding::Never, Apply::default()).await?;
+            let deployment = Deployment::new(project, Backend::from(admin.clone()));
+            deployment
+                .deploy(Seeding::Never, ApplyOptions::default())
+                .await?;
         }
-        let doors = routes::open(&admin, &self.settings).await?;
-        let deliveries = admin.deliver_events(self.settings.events.options()).await;
-        server.run(doors, deliveries).await
+        server::run(server, &admin, &self.settings, || {}).await
     }
 }

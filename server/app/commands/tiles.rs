@@ -9,10 +9,10 @@ use indicatif::{ProgressBar, ProgressStyle};
 use platmap_maps::{ExportProgress, TileExport};
 use platmap_query::Snapshot;
 
-use super::role::RoleFlags;
-use crate::database_settings::in_full;
-use crate::map_settings::TileLimitSettings;
-use crate::project::{Api, Deployment, ProjectFlags};
+use crate::backend::Backend;
+use crate::commands::flags::{ProjectFlags, RoleFlags};
+use crate::error::in_full;
+use crate::settings::maps::TileLimitSettings;
 
 #[derive(Args)]
 pub struct Tiles {
@@ -76,7 +76,7 @@ impl Export {
             "{} exists; pass --overwrite to replace it",
             self.file.display()
         );
-        let (snapshot, _database) = open(project).await?;
+        let (snapshot, _backend) = open(project).await?;
         let session = self.role.session();
         let export = TileExport {
             path: self.file,
@@ -117,7 +117,7 @@ impl Export {
 }
 
 async fn remove_triggers(project: &ProjectFlags) -> anyhow::Result<()> {
-    let (snapshot, _database) = open(project).await?;
+    let (snapshot, _backend) = open(project).await?;
     for (source, database) in snapshot.databases() {
         let mut connection = database.connect().await.map_err(in_full)?;
         let tables = (platmap_changes::remove_triggers(&mut connection).await)
@@ -129,13 +129,13 @@ async fn remove_triggers(project: &ProjectFlags) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// The deployment keeps the database of `platmap dev` running.
-async fn open(project: &ProjectFlags) -> anyhow::Result<(Arc<Snapshot>, Deployment)> {
-    let deployment = project.reach().await?;
-    let Api::Local(admin) = &deployment.api else {
+/// The backend keeps the database of `platmap dev` running.
+async fn open(project: &ProjectFlags) -> anyhow::Result<(Arc<Snapshot>, Backend)> {
+    let backend = project.backend().await?;
+    let Backend::Local { admin, .. } = &backend else {
         bail!("this command reads the database itself; set --database-url");
     };
-    Ok((admin.snapshot().await.map_err(in_full)?, deployment))
+    Ok((admin.snapshot().await.map_err(in_full)?, backend))
 }
 
 fn counted(count: u64, thing: &str) -> String {

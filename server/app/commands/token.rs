@@ -5,14 +5,15 @@ use std::time::Duration;
 
 use anyhow::Context;
 use clap::{Args, Subcommand};
+use platmap_admin::Admin;
+use platmap_auth::api_keys::{Key, KeyStore, NewKey, is_key};
+use platmap_auth::jwt::JwtConfig;
+use platmap_dev::DevFolder;
 use reqwest::Method;
 
-use super::role::RoleFlags;
-use crate::auth::jwt::JwtConfig;
-use crate::auth::keys::{Key, Keys, NewKey};
-use crate::database_settings::in_full;
-use crate::dev_folder::DevFolder;
-use crate::project::{Api, ProjectFlags};
+use crate::backend::Backend;
+use crate::commands::flags::{ProjectFlags, RoleFlags};
+use crate::error::in_full;
 use crate::table;
 
 #[derive(Args)]
@@ -89,28 +90,25 @@ impl Token {
                     variables: role.variables(),
                     expires_in: seconds.context("--expires-in is too long")?,
                 };
-                create(&project.reach().await?.api, new).await
+                create(&project.backend().await?, new).await
             }
-            Some(KeyCommand::List { project }) => list(&project.reach().await?.api).await,
+            Some(KeyCommand::List { project }) => list(&project.backend().await?).await,
             Some(KeyCommand::Revoke { name, project }) => {
-                revoke(&project.reach().await?.api, &name).await
+                revoke(&project.backend().await?, &name).await
             }
         }
     }
 }
 
-async fn create(api: &Api, new: NewKey) -> anyhow::Result<()> {
-    let key: Key = match api {
-        Api::Remote(remote) => {
-            remote
-                .fetch(remote.request(Method::POST, &["v1", "keys"]).json(&new))
-                .await?
-                .json()
-                .await?
+async fn create(backend: &Backend, new: NewKey) -> anyhow::Result<()> {
+    let key: Key = match backend {
+        Backend::Remote(remote) => {
+            let request = remote.request(Method::POST, &["v1", "keys"]).json(&new);
+            remote.fetch(request).await?.json().await?
         }
-        Api::Local(admin) => {
+        Backend::Local { admin, .. } => {
             let snapshot = admin.snapshot().await.map_err(in_full)?;
-            Keys::new(admin.database().clone())
+            key_store(admin)
                 .create(new, snapshot.catalog())
                 .await
                 .map_err(in_full)?
@@ -124,19 +122,13 @@ async fn create(api: &Api, new: NewKey) -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn list(api: &Api) -> anyhow::Result<()> {
-    let keys: Vec<Key> = match api {
-        Api::Remote(remote) => {
-            remote
-                .fetch(remote.request(Method::GET, &["v1", "keys"]))
-                .await?
-                .json()
-                .await?
+async fn list(backend: &Backend) -> anyhow::Result<()> {
+    let keys: Vec<Key> = match backend {
+        Backend::Remote(remote) => {
+            let request = remote.request(Method::GET, &["v1", "keys"]);
+            remote.fetch(request).await?.json().await?
         }
-        Api::Local(admin) => Keys::new(admin.database().clone())
-            .list()
-            .await
-            .map_err(in_full)?,
+        Backend::Local { admin, .. } => key_store(admin).list().await.map_err(in_full)?,
     };
     let minute = |time: &str| time.get(..16).unwrap_or(time).replace('T', " ");
     let row = |key: Key| {
@@ -165,26 +157,26 @@ async fn list(api: &Api) -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn revoke(api: &Api, name: &str) -> anyhow::Result<()> {
+async fn revoke(backend: &Backend, name: &str) -> anyhow::Result<()> {
     anyhow::ensure!(
-        !crate::auth::keys::is_key(name),
+        !is_key(name),
         "give the key's name, as `platmap token list` shows it, and not the key"
     );
-    match api {
-        Api::Remote(remote) => drop(
-            remote
-                .fetch(remote.request(Method::DELETE, &["v1", "keys", name]))
-                .await?,
-        ),
-        Api::Local(admin) => drop(
-            Keys::new(admin.database().clone())
-                .revoke(name)
-                .await
-                .map_err(in_full)?,
-        ),
+    match backend {
+        Backend::Remote(remote) => {
+            let request = remote.request(Method::DELETE, &["v1", "keys", name]);
+            remote.fetch(request).await?;
+        }
+        Backend::Local { admin, .. } => {
+            key_store(admin).revoke(name).await.map_err(in_full)?;
+        }
     }
     println!("Revoked \"{name}\".");
     Ok(())
+}
+
+fn key_store(admin: &Admin) -> KeyStore {
+    KeyStore::new(admin.database().clone())
 }
 
 impl Mint {

@@ -6,13 +6,14 @@ use axum::http::header::{CONTENT_TYPE, SET_COOKIE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use platmap_capacity::{RequestBody, Reservation};
+use platmap_limits::Deadline;
 use platmap_model::{Code, Error, JsonText};
 use tokio::task::JoinSet;
 
 use crate::answer::{Answer, failure};
 use crate::caller::Caller;
 use crate::effort::{HEAVY_BYTES, compute};
-use crate::{Deadline, Graphql, Request, limits};
+use crate::{Graphql, Request, limits};
 
 /// What an HTTP request asks for.
 pub enum Work {

@@ -32,7 +32,7 @@ use std::sync::Arc;
 use axum::Router;
 use axum::extract::State;
 use axum::routing::{any, get, post};
-pub use caller::{Caller, Deadline, Meter};
+pub use caller::Caller;
 use document::Documents;
 pub use options::{Options, SocketLimits};
 use platmap_capacity::FairSemaphore;

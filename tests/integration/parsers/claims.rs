@@ -1,10 +1,6 @@
 //! The paths by which a JWT's settings name its claims.
 
-// The parser is part of the binary, which a test cannot import.
-#[path = "../../../server/app/auth/jwt/claim_path.rs"]
-mod claim_path;
-
-use claim_path::ClaimPath;
+use platmap_auth::jwt::ClaimPath;
 use serde_json::json;
 
 use super::{Damage, feed};

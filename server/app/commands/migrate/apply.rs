@@ -1,10 +1,11 @@
 //! `platmap migrate apply`.
 
 use clap::{ArgGroup, Args, ValueEnum};
-use platmap_project::migrations::{Count, Direction, Selection, Version};
+use platmap_deploy::migrations::MigrateOptions;
+use platmap_project::migrations::{Count, Direction, Selection, Step, Version};
 
-use crate::project::migrations::{Mode, Run};
-use crate::project::{self, ProjectFlags, SourceFlags};
+use crate::commands::flags::{ProjectFlags, SourceFlags};
+use crate::table;
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("selection").args(["up", "down", "goto", "version"]))]
@@ -25,7 +26,7 @@ pub struct Apply {
     /// Which way `--version` runs
     #[arg(long = "type", value_name = "TYPE", requires = "version")]
     #[arg(conflicts_with_all = ["up", "down", "goto"])]
-    way: Option<Way>,
+    direction: Option<DirectionFlag>,
     /// Change the records, and run nothing
     #[arg(long)]
     skip_execution: bool,
@@ -44,43 +45,39 @@ pub struct Apply {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-pub enum Way {
+pub enum DirectionFlag {
     Up,
     Down,
 }
 
-impl From<Way> for Direction {
-    fn from(way: Way) -> Self {
-        match way {
-            Way::Up => Self::Up,
-            Way::Down => Self::Down,
+impl From<DirectionFlag> for Direction {
+    fn from(direction: DirectionFlag) -> Self {
+        match direction {
+            DirectionFlag::Up => Self::Up,
+            DirectionFlag::Down => Self::Down,
         }
     }
 }
 
 impl Apply {
     pub async fn run(self, flags: &ProjectFlags, sources: &SourceFlags) -> anyhow::Result<()> {
-        let direction = self.way.map_or(Direction::Up, Direction::from);
-        let selection = (self.down.map(Selection::Down))
-            .or(self.goto.map(Selection::Goto))
-            .or(self
-                .version
-                .map(|version| Selection::One(version, direction)));
-        let run = Run {
-            selection: selection.unwrap_or(Selection::Up(self.up.unwrap_or(Count::ALL))),
-            mode: match (self.dry_run, self.skip_execution) {
-                (true, _) => Mode::ShowOnly,
-                (_, true) => Mode::RecordOnly,
-                _ => Mode::Execute,
-            },
+        let options = MigrateOptions {
+            selection: self.selection(),
+            record_only: self.skip_execution,
             in_transaction: !self.no_transaction,
             lock_timeout: Some(self.lock_timeout),
         };
         let deployment = flags.open().await?;
-        for source in project::sources(&deployment.project, sources)? {
+        for source in sources.choice().sources(&deployment.project)? {
+            if self.dry_run {
+                let plan = deployment
+                    .plan_migrations(&source, options.selection)
+                    .await?;
+                print_steps(&plan.steps);
+                continue;
+            }
             let name = &source.name;
-            match deployment.migrate(&source, &run).await? {
-                _ if self.dry_run => {}
+            match deployment.migrate(&source, &options).await? {
                 0 => println!("{name}: nothing to apply"),
                 1 => println!("{name}: 1 migration done"),
                 count => println!("{name}: {count} migrations done"),
@@ -88,4 +85,29 @@ impl Apply {
         }
         Ok(())
     }
+
+    fn selection(&self) -> Selection {
+        if let Some(count) = self.down {
+            Selection::Down(count)
+        } else if let Some(version) = self.goto {
+            Selection::Goto(version)
+        } else if let Some(version) = self.version {
+            let direction = self.direction.map_or(Direction::Up, Direction::from);
+            Selection::One(version, direction)
+        } else {
+            Selection::Up(self.up.unwrap_or(Count::ALL))
+        }
+    }
+}
+
+fn print_steps(steps: &[Step]) {
+    let row = |step: &Step| {
+        [
+            step.version.to_string(),
+            step.direction.to_string(),
+            step.name.clone(),
+        ]
+    };
+    let rows = steps.iter().map(row);
+    print!("{}", table::render(["VERSION", "TYPE", "NAME"], rows));
 }

@@ -6,9 +6,8 @@ use anyhow::ensure;
 use clap::{ArgGroup, Args};
 use platmap_project::migrations::{self, Direction, Version};
 use platmap_project::text;
-use serde_json::json;
 
-use crate::project::{self, ProjectFlags, SourceFlags};
+use crate::commands::flags::{ProjectFlags, SourceFlags};
 use crate::prompt::confirm;
 
 #[derive(Args)]
@@ -48,14 +47,13 @@ pub struct Create {
 impl Create {
     pub async fn run(self, flags: &ProjectFlags, sources: &SourceFlags) -> anyhow::Result<()> {
         let project = flags.files()?;
-        let source = project::source(&project, sources)?;
+        let source = sources.choice().source(&project)?;
         let down = self.down_sql.unwrap_or_default();
         let create = |up: &str| migrations::create(&project, &source.name, &self.name, up, &down);
         let migration = if self.from_server {
             let deployment = flags.open().await?;
-            let args = json!({"schemas": self.schema, "exclude_schemas": self.exclude_schema});
-            let dump = deployment.api.call("dump", source.args(args)).await?;
-            let migration = create(dump["sql"].as_str().unwrap_or_default())?;
+            let sql = deployment.dump_schemas(&source, &self.schema, &self.exclude_schema);
+            let migration = create(&sql.await?)?;
             deployment
                 .record(&source, &migration, Direction::Up)
                 .await?;
@@ -88,7 +86,7 @@ pub struct Squash {
 impl Squash {
     pub fn run(self, flags: &ProjectFlags, sources: &SourceFlags) -> anyhow::Result<()> {
         let project = flags.files()?;
-        let source = project::source(&project, sources)?;
+        let source = sources.choice().source(&project)?;
         let (squash, originals) =
             migrations::squash(&project, &source.name, &self.name, self.from, self.to)?;
         println!("Created {squash} from {} migrations.", originals.len());
@@ -123,12 +121,12 @@ pub struct Delete {
 impl Delete {
     pub async fn run(self, flags: &ProjectFlags, sources: &SourceFlags) -> anyhow::Result<()> {
         let deployment = flags.open().await?;
-        let source = project::source(&deployment.project, sources)?;
+        let source = sources.choice().source(&deployment.project)?;
         let is_chosen = |version| self.all || self.version == Some(version);
         let mut files = migrations::load(&deployment.project, &source.name)?;
         files.retain(|migration| is_chosen(migration.version));
         let mut records = deployment.records(&source).await?;
-        // A squash's record would go on standing for it through those of its originals.
+        // A squashed migration counts as applied while its originals have records, so those go too.
         let originals: Vec<_> = files
             .iter()
             .flat_map(migrations::Migration::replaces)
@@ -152,8 +150,7 @@ impl Delete {
             confirm(&format!("Remove {what}?"), "--force")?;
         }
         let versions: Vec<_> = records.iter().map(|record| record.version).collect();
-        let args = source.args(json!({"versions": versions}));
-        deployment.api.call("forget_migrations", args).await?;
+        deployment.forget(&source, &versions).await?;
         for migration in &files {
             migrations::delete(&deployment.project, migration)?;
         }

@@ -6,12 +6,10 @@ mod status;
 
 use anyhow::{bail, ensure};
 use clap::{Args, Subcommand};
-use platmap_project::metadata::items;
-use platmap_project::migrations::{self, Direction, History, Version};
-use serde_json::json;
+use platmap_project::migrations::{self, Direction, Version};
 
-use self::apply::Way;
-use crate::project::{self, ProjectFlags, SourceFlags};
+use self::apply::DirectionFlag;
+use crate::commands::flags::{ProjectFlags, SourceFlags};
 
 #[derive(Args)]
 pub struct Migrate {
@@ -40,7 +38,7 @@ enum Command {
         version: Version,
         /// With `down`, record it as not applied
         #[arg(long = "type", value_name = "TYPE", default_value = "up")]
-        way: Way,
+        direction: DirectionFlag,
     },
     /// Run each migration up, down and up on a scratch database, and report a down that does not restore the schema
     Verify {
@@ -62,7 +60,9 @@ impl Migrate {
             Command::Status(command) => command.run(project, sources).await,
             Command::Squash(command) => command.run(project, sources),
             Command::Delete(command) => command.run(project, sources).await,
-            Command::Force { version, way } => force(project, sources, version, way.into()).await,
+            Command::Force { version, direction } => {
+                force(project, sources, version, direction.into()).await
+            }
             Command::Verify { from, template } => verify(project, sources, from, template).await,
         }
     }
@@ -75,22 +75,17 @@ async fn force(
     direction: Direction,
 ) -> anyhow::Result<()> {
     let deployment = flags.open().await?;
-    let source = project::source(&deployment.project, sources)?;
+    let source = sources.choice().source(&deployment.project)?;
     let files = migrations::load(&deployment.project, &source.name)?;
     match (files.iter().find(|file| file.version == version), direction) {
         (Some(migration), _) => deployment.record(&source, migration, direction).await?,
-        (None, Direction::Down) => {
-            let args = source.args(json!({"versions": [version]}));
-            deployment.api.call("forget_migrations", args).await?;
-        }
+        (None, Direction::Down) => deployment.forget(&source, &[version]).await?,
         (None, Direction::Up) => bail!("the project has no migration with version {version}"),
     }
-    let not = if direction == Direction::Up {
-        ""
-    } else {
-        "not "
-    };
-    println!("Version {version} is recorded as {not}applied.");
+    match direction {
+        Direction::Up => println!("Version {version} is recorded as applied."),
+        Direction::Down => println!("Version {version} is recorded as not applied."),
+    }
     Ok(())
 }
 
@@ -102,29 +97,15 @@ async fn verify(
 ) -> anyhow::Result<()> {
     let deployment = flags.open().await?;
     let (mut tested, mut faults) = (0, 0);
-    for source in project::sources(&deployment.project, sources)? {
-        let files = migrations::load(&deployment.project, &source.name)?;
-        let history = History::new(&files, &[]);
-        from.map(|version| history.migration(version)).transpose()?;
-        let mut steps = Vec::new();
-        for migration in history
-            .statuses()
-            .iter()
-            .filter_map(|status| status.migration)
-        {
-            let is_tested = Some(migration.version) >= from;
-            let down = is_tested
-                .then(|| migration.step(Direction::Down))
-                .transpose()?;
-            steps.push(json!({"up": migration.step(Direction::Up)?, "down": down}));
-            tested += usize::from(is_tested);
+    for source in sources.choice().sources(&deployment.project)? {
+        let outcome = deployment
+            .verify_migrations(&source, from, template.as_deref())
+            .await?;
+        for fault in &outcome.faults {
+            println!("{fault}");
         }
-        let args = source.args(json!({"migrations": steps, "template": template}));
-        let answer = deployment.api.call("verify_migrations", args).await?;
-        for fault in items(&answer, "faults") {
-            println!("{}", fault.as_str().unwrap_or_default());
-            faults += 1;
-        }
+        tested += outcome.tested;
+        faults += outcome.faults.len();
     }
     ensure!(
         faults == 0,

@@ -1,10 +1,11 @@
 //! `platmap migrate status`.
 
 use clap::{Args, ValueEnum};
+use platmap_deploy::SourceChoice;
 use platmap_project::migrations::{self, History};
 use serde_json::{Value, json};
 
-use crate::project::{self, ProjectFlags, SourceFlags};
+use crate::commands::flags::{ProjectFlags, SourceFlags};
 use crate::table;
 
 #[derive(Args)]
@@ -23,12 +24,12 @@ enum Format {
 impl Status {
     pub async fn run(self, flags: &ProjectFlags, sources: &SourceFlags) -> anyhow::Result<()> {
         let deployment = flags.open().await?;
-        let sources = match sources.database_name {
-            Some(_) => sources,
-            None => &SourceFlags::ALL,
+        let choice = match sources.choice() {
+            SourceChoice::Only => SourceChoice::All,
+            chosen => chosen,
         };
         let mut entries = Vec::new();
-        for source in project::sources(&deployment.project, sources)? {
+        for source in choice.sources(&deployment.project)? {
             let files = migrations::load(&deployment.project, &source.name)?;
             let records = deployment.records(&source).await?;
             let history = History::new(&files, &records);

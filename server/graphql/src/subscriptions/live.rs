@@ -9,6 +9,7 @@ use std::time::Duration;
 use bytes::Bytes;
 use platmap_capacity::{Claim, FairSemaphore, Permit};
 use platmap_changes::Watch;
+use platmap_limits::Deadline;
 use platmap_model::metadata::TimeLimit;
 use platmap_model::{Code, Error, RoleName};
 use platmap_query::{Database, Json, Snapshot, Statement};
@@ -17,7 +18,7 @@ use tokio::sync::watch;
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::{Deadline, Graphql};
+use crate::Graphql;
 
 /// The least rest between two runs of a statement, in which further changes gather.
 const REST: Duration = Duration::from_millis(25);

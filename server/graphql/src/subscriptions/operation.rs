@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use platmap_capacity::Reservation;
+use platmap_limits::Deadline;
 use platmap_model::metadata::{RootField, TimeLimit};
 use platmap_model::{Code, Error, Literal};
 use platmap_query::{Authorizer, Snapshot, Statement};
@@ -23,7 +24,7 @@ use crate::observe::Observed;
 use crate::plan::{Plan, Step};
 use crate::planning::Planning;
 use crate::schema::Schemas;
-use crate::{Caller, Deadline, Graphql, Request};
+use crate::{Caller, Graphql, Request};
 
 /// The outcome of an asynchronous action is looked at again after this, and then ever less often.
 const FIRST_PAUSE: Duration = Duration::from_millis(25);
