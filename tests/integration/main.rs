@@ -13,7 +13,7 @@ mod capacity;
 mod connectors;
 mod dev;
 mod events;
-mod exchange;
+mod feeds_and_files;
 mod golden_sql;
 mod graphql;
 mod maps;

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
-use platmap_exchange::export::{Format, export};
-use platmap_exchange::{Caller, Parameters};
+use platmap_dataset::{Parameters, RequestContext};
+use platmap_files::export::{Format, export};
 use platmap_formats::ScratchFolder;
 use reqwest::Method;
 
@@ -99,12 +99,12 @@ impl Export {
             Backend::Local { admin, .. } => {
                 let bar = ProgressBar::no_length()
                     .with_style(ProgressStyle::with_template("{spinner} {human_pos} rows")?);
-                let caller = Caller {
+                let context = RequestContext {
                     snapshot: admin.snapshot().await.map_err(in_full)?,
                     session,
                 };
                 let rows = export(
-                    &caller,
+                    &context,
                     &self.table,
                     parameters,
                     format,

@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, bail};
 use clap::Args;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
-use platmap_exchange::import::{Progress, Report, table_name};
-use platmap_exchange::{Caller, Parameters};
+use platmap_dataset::{Parameters, RequestContext};
+use platmap_files::import::{Progress, Report, table_name};
 use reqwest::Method;
 use reqwest::header::CONTENT_LENGTH;
 use serde_json::Value;
@@ -127,16 +127,16 @@ impl Import {
             .with_finish(ProgressFinish::AndClear);
         match &backend {
             Backend::Local { admin, .. } => {
-                let caller = Caller {
+                let context = RequestContext {
                     snapshot: admin.snapshot().await.map_err(in_full)?,
                     session,
                 };
                 let importer = self.reading.importer(admin);
                 let import = importer
-                    .prepare(&caller, table, self.parameters())
+                    .prepare(&context, table, self.parameters())
                     .map_err(in_full)?;
                 let show = move |progress| match progress {
-                    Progress::Surveyed(rows) => advance(&bar, "Reading", rows, None),
+                    Progress::Profiled(rows) => advance(&bar, "Reading", rows, None),
                     Progress::Inserted { rows, of } => advance(&bar, "Inserting", rows, Some(of)),
                 };
                 // A command shares its memory with nobody, so only the limits on a record hold.

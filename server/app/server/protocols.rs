@@ -13,7 +13,7 @@ const OLD_GRAPHQL: &str = "/v1alpha1/graphql";
 pub fn of_path(path: &str) -> Protocol {
     match path {
         GRAPHQL | OLD_GRAPHQL => Protocol::Graphql,
-        _ if platmap_exchange::is_feed(path) => Protocol::Feed {
+        _ if platmap_feeds::is_feed(path) => Protocol::Feed {
             posts_forms: path.starts_with("/arcgis/"),
         },
         _ => Protocol::Other,
@@ -22,7 +22,7 @@ pub fn of_path(path: &str) -> Protocol {
 
 /// The answer to a request that is stopped outside its door, in the form that the door's clients expect.
 pub fn refusal(path: &str, error: &Error, had_credentials: bool) -> Response {
-    if let Some(response) = platmap_exchange::refusal(path, error, had_credentials) {
+    if let Some(response) = platmap_feeds::refusal(path, error, had_credentials) {
         return response;
     }
     let status = StatusCode::from_u16(error.status()).unwrap_or(StatusCode::UNAUTHORIZED);

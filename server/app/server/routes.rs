@@ -12,7 +12,8 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use platmap_admin::Admin;
 use platmap_auth::api_keys::{self, KeyStore};
-use platmap_exchange::{Exchange, IsKey};
+use platmap_feeds::{Feeds, IsKey};
+use platmap_files::Files;
 use platmap_graphql::Graphql;
 use platmap_http::{RequestHandler, RouteLabel};
 use platmap_model::{Code, Error};
@@ -74,12 +75,15 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<(Routes,
     };
     let maps = settings.maps.options(unauthorized_role);
     let page = platmap_page::routes(&maps.origins());
-    let exchange = Exchange::new(
+    let files = Files::new(
+        engine.clone(),
+        settings.files.importer(admin),
+        settings.files.limits(),
+    );
+    let feeds = Feeds::new(
         engine.clone(),
         settings.maps.public_url(),
-        settings.files.importer(admin),
         key_check(keys.clone()),
-        settings.files.limits(),
         settings.graphql.options().max_body_bytes,
     );
 
@@ -98,7 +102,8 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<(Routes,
         .route("/v1/session", get(status::session))
         .merge(optional(Api::Graphql, graphql.routes()))
         .merge(platmap_maps::routes(engine.clone(), maps))
-        .merge(exchange.routes())
+        .merge(feeds.routes())
+        .merge(files.routes())
         .merge(api_keys::routes(keys, engine.clone()))
         .merge(optional(Api::Metadata, admin.routes()));
 
@@ -109,7 +114,7 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<(Routes,
             graphql.socket_routes(Arc::new(socket_gate)),
         ))
         .merge(optional(Api::Metrics, metrics))
-        .merge(exchange.public_routes())
+        .merge(feeds.public_routes())
         .merge(status::routes(engine.clone()))
         .merge(page)
         .fallback(no_such_route);

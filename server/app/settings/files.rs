@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use clap::Args;
 use platmap_admin::Admin;
-use platmap_exchange::FileLimits;
-use platmap_exchange::import::{Importer, RecordLimits};
+use platmap_files::FileLimits;
+use platmap_files::import::{Importer, RecordLimits};
 use platmap_model::Session;
 use serde_json::json;
 

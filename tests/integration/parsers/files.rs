@@ -4,7 +4,7 @@ use std::fs;
 use std::io::{Cursor, Read, Write};
 
 use platmap_formats::geometry::wkt;
-use platmap_formats::read::{Budget, Options, RecordLimits, Source, Survey};
+use platmap_formats::read::{Budget, FileProfile, InputFile, Options, RecordLimits};
 use platmap_formats::spelling::{read_date, read_number};
 use platmap_formats::write::{Format, Layout};
 use platmap_formats::{Field, Kind, Value};
@@ -51,25 +51,25 @@ fn is_read(bytes: &[u8]) -> bool {
         unzipped_limit: 1 << 24,
         budget: Budget::new(limits, |_| Ok(())),
     };
-    let Ok(mut source) = Source::open(file.path(), &options) else {
+    let Ok(mut input) = InputFile::open(file.path(), &options) else {
         return false;
     };
-    let Ok(survey) = Survey::of(&mut source, |_| Ok(())) else {
+    let Ok(profile) = FileProfile::of(&mut input, |_| Ok(())) else {
         return false;
     };
     let mut rows = 0;
-    let again = source.read(|record, _| {
+    let again = input.read(|record, _| {
         assert!(
             record
                 .values
                 .iter()
-                .all(|(field, _)| *field < survey.profiles.len())
+                .all(|(field, _)| *field < profile.fields.len())
         );
         rows += 1;
         Ok(())
     });
     again.unwrap();
-    assert_eq!(rows, survey.rows);
+    assert_eq!(rows, profile.rows);
     true
 }
 

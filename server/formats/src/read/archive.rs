@@ -7,11 +7,12 @@ use std::path::{Path, PathBuf};
 use zip::ZipArchive;
 use zip::result::ZipError;
 
-use super::budget::Metered;
+use super::budget::{Budget, Metered};
+use super::detect::open_plain;
+use super::info::FileInfo;
+use super::reader::{FORMATS, Options, Reader, SAVE_AS_CSV, choose_layer};
 use super::text::Text;
-use super::{
-    About, Budget, FORMATS, Options, Reader, SAVE_AS_CSV, choose_layer, kml, open_plain, shapefile,
-};
+use super::{kml, shapefile};
 use crate::{Error, Result};
 
 /// The first kind that a zip holds is the one that is read: the rest is likely its documentation.
@@ -79,7 +80,7 @@ pub(super) fn open(
     path: &Path,
     folder: &Path,
     options: &Options,
-    about: &mut About,
+    info: &mut FileInfo,
 ) -> Result<Box<dyn Reader>> {
     let zip = open_zip(path, &options.budget)?;
     let mut members = Vec::new();
@@ -111,14 +112,9 @@ pub(super) fn open(
             .any(|member| member.stem == "doc" && member.extension == "kml")
     {
         let documents = members.iter().filter(|member| member.extension == "kml");
-        let texts = documents.map(|member| {
-            Text::open(
-                &unpacker.unpack(member)?,
-                options.encoding.as_deref(),
-                about,
-            )
-        });
-        return kml::open(texts.collect::<Result<_>>()?, about);
+        let texts = documents
+            .map(|member| Text::open(&unpacker.unpack(member)?, options.encoding.as_deref(), info));
+        return kml::open(texts.collect::<Result<_>>()?, info);
     }
     let (main, layer) = choose(&members, options.layer.as_deref())?;
     let path = unpacker.unpack(main)?;
@@ -130,7 +126,7 @@ pub(super) fn open(
                 layer,
                 ..options.clone()
             },
-            about,
+            info,
         );
     }
     let mut beside = |extension: &str| {
@@ -152,7 +148,7 @@ pub(super) fn open(
         projection: beside("prj")?,
         code_page: beside("cpg")?,
     };
-    shapefile::open(files, options, about)
+    shapefile::open(files, options, info)
 }
 
 /// The member to read, and the layer to look for within it.

@@ -58,7 +58,7 @@ struct Shared {
     charge: Box<dyn Fn(usize) -> Result<()> + Send + Sync>,
     /// What has been charged for the costliest record so far.
     for_record: AtomicUsize,
-    for_survey: AtomicUsize,
+    for_profile: AtomicUsize,
 }
 
 impl Budget {
@@ -71,7 +71,7 @@ impl Budget {
             limits,
             charge: Box::new(charge),
             for_record: AtomicUsize::new(0),
-            for_survey: AtomicUsize::new(0),
+            for_profile: AtomicUsize::new(0),
         }))
     }
 
@@ -117,9 +117,9 @@ impl Budget {
         self.allow_bytes(text.len() + 5 * controls)
     }
 
-    /// Allows the survey to keep this many bytes in all.
-    pub(super) fn allow_survey(&self, bytes: usize) -> Result<()> {
-        self.raise(&self.0.for_survey, bytes)
+    /// Allows the profile to keep this many bytes in all.
+    pub(super) fn allow_profile(&self, bytes: usize) -> Result<()> {
+        self.raise(&self.0.for_profile, bytes)
     }
 
     fn raise(&self, charged: &AtomicUsize, needed: usize) -> Result<()> {

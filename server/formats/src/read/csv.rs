@@ -2,10 +2,13 @@
 
 use std::io::{BufReader, Read};
 
+use super::budget::Budget;
 use super::csv_layout::Layout;
 use super::csv_rows::{Row, Rows};
+use super::info::{FieldInfo, FieldRole, FileInfo};
+use super::reader::{Reader, Sink};
+use super::record::{Place, Record};
 use super::text::Text;
-use super::{About, Budget, Place, Reader, Record, Role, Sink, SourceField};
 use crate::error::excerpt;
 use crate::geometry::{Position, wkt};
 use crate::spelling::{is_missing, read_number};
@@ -22,32 +25,32 @@ struct Csv {
     fields: Vec<Option<usize>>,
 }
 
-pub(super) fn open(text: Text, about: &mut About) -> Result<Box<dyn Reader>> {
+pub(super) fn open(text: Text, info: &mut FileInfo) -> Result<Box<dyn Reader>> {
     let layout = Layout::of(&text.start()?);
-    about.format = "CSV";
-    about.untyped = true;
-    about.semicolons = layout.separator == b';';
+    info.format = "CSV";
+    info.untyped = true;
+    info.semicolons = layout.separator == b';';
     if layout.has_title {
-        about.note("the lines above the header are left out");
+        info.note("the lines above the header are left out");
     }
     let mut fields = Vec::new();
     for (column, name) in layout.header.iter().enumerate() {
         let is_axis = layout.axes.is_some_and(|axes| axes.contains(&column));
         let role = if is_axis {
-            Role::Coordinate
+            FieldRole::Coordinate
         } else {
-            Role::Data
+            FieldRole::Data
         };
         let name = match unguarded(name) {
             "" => format!("column_{}", column + 1),
             name => name.to_owned(),
         };
-        let field = SourceField {
+        let field = FieldInfo {
             declared: None,
             role,
         };
         let is_field = layout.geometry != Some(column);
-        fields.push(is_field.then(|| about.column(&name, field)).transpose()?);
+        fields.push(is_field.then(|| info.column(&name, field)).transpose()?);
     }
     Ok(Box::new(Csv {
         text,
@@ -113,7 +116,7 @@ impl Csv {
 }
 
 impl Reader for Csv {
-    fn read(&mut self, about: &mut About, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
+    fn read(&mut self, info: &mut FileInfo, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
         let input = self
             .text
             .reader()?
@@ -144,12 +147,12 @@ impl Reader for Csv {
                 continue;
             }
             if row.len() < self.fields.len() {
-                about.note("some rows have fewer cells than the header; their last cells are read as empty");
+                info.note("some rows have fewer cells than the header; their last cells are read as empty");
             }
             sink(
                 self.record(&row, place, budget)
                     .map_err(|error| error.at(place))?,
-                about,
+                info,
             )?;
         }
     }

@@ -2,7 +2,7 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::MOST_FIELDS;
+use super::info::MOST_FIELDS;
 use crate::geometry::wkt;
 use crate::names::snake_case;
 use crate::spelling::{read_date, read_number};

@@ -4,7 +4,8 @@ use std::io::BufRead;
 
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder};
 
-use super::{Budget, Place};
+use super::budget::Budget;
+use super::record::Place;
 use crate::{Error, Result};
 
 /// By how much the room for a row's text grows.

@@ -7,8 +7,8 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1250, WINDOWS_1251, WINDOWS_1252};
 use jiff::civil::Date;
 
+use super::info::{FieldInfo, FileInfo};
 use super::text::ASSUMED_WINDOWS_1252;
-use super::{About, SourceField};
 use crate::error::excerpt;
 use crate::spelling::{read_flag, read_number};
 use crate::{Error, Kind, Result, Value};
@@ -29,7 +29,7 @@ pub(super) struct Table {
 }
 
 /// Without a stated encoding, text is UTF-8 where it can be.
-fn decode(bytes: &[u8], encoding: Option<&'static Encoding>, about: &mut About) -> String {
+fn decode(bytes: &[u8], encoding: Option<&'static Encoding>, info: &mut FileInfo) -> String {
     let bytes = bytes
         .split(|byte| *byte == 0)
         .next()
@@ -43,7 +43,7 @@ fn decode(bytes: &[u8], encoding: Option<&'static Encoding>, about: &mut About) 
             return String::from_utf8_lossy(&bytes[..fault.valid_up_to()]).into_owned();
         }
         _ => {
-            about.note(ASSUMED_WINDOWS_1252);
+            info.note(ASSUMED_WINDOWS_1252);
             WINDOWS_1252
         }
     };
@@ -54,7 +54,7 @@ impl Table {
     pub fn open(
         path: &Path,
         encoding: Option<&'static Encoding>,
-        about: &mut About,
+        info: &mut FileInfo,
     ) -> Result<Self> {
         let damaged = || Error::invalid("the .dbf is damaged");
         let mut file = BufReader::new(File::open(path)?);
@@ -73,7 +73,7 @@ impl Table {
             .chunks_exact(32)
             .take_while(|bytes| bytes[0] != b'\r')
         {
-            let (name, kind) = (decode(&descriptor[..11], encoding, about), descriptor[11]);
+            let (name, kind) = (decode(&descriptor[..11], encoding, info), descriptor[11]);
             let declared = match kind {
                 b'N' | b'F' => (descriptor[17] > 0).then_some(Kind::Float),
                 b'L' => Some(Kind::Boolean),
@@ -87,11 +87,11 @@ impl Table {
                 }
             };
             columns.push(Column {
-                field: about.column(
+                field: info.column(
                     &name,
-                    SourceField {
+                    FieldInfo {
                         declared,
-                        ..SourceField::default()
+                        ..FieldInfo::default()
                     },
                 )?,
                 kind,
@@ -118,7 +118,7 @@ impl Table {
     }
 
     /// The next row's values, or `None` if it is marked as deleted.
-    pub fn next(&mut self, about: &mut About) -> Result<Option<Vec<(usize, Value<'static>)>>> {
+    pub fn next(&mut self, info: &mut FileInfo) -> Result<Option<Vec<(usize, Value<'static>)>>> {
         self.file.read_exact(&mut self.row)?;
         if self.row[0] == b'*' {
             return Ok(None);
@@ -127,14 +127,13 @@ impl Table {
         for column in &self.columns {
             let cell;
             (cell, rest) = rest.split_at(column.width);
-            let value =
-                value(column.kind, decode(cell, self.encoding, about)).map_err(|error| {
-                    let name = about
-                        .fields
-                        .get_index(column.field)
-                        .map(|(name, _)| name.as_str());
-                    error.at(format!("field {:?}", name.unwrap_or_default()))
-                })?;
+            let value = value(column.kind, decode(cell, self.encoding, info)).map_err(|error| {
+                let name = info
+                    .fields
+                    .get_index(column.field)
+                    .map(|(name, _)| name.as_str());
+                error.at(format!("field {:?}", name.unwrap_or_default()))
+            })?;
             values.push((column.field, value));
         }
         Ok(Some(values))

@@ -6,8 +6,11 @@ use rusqlite::limits::Limit;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, OpenFlags, OptionalExtension, Row};
 
-use super::{About, Budget, Crs, MEASURES_LEFT_OUT, Options, Place, Reader, Record, Role, Sink};
-use super::{SourceField, choose_layer};
+use super::budget::Budget;
+use super::crs::Crs;
+use super::info::{FieldInfo, FieldRole, FileInfo};
+use super::reader::{MEASURES_LEFT_OUT, Options, Reader, Sink, choose_layer};
+use super::record::{Place, Record};
 use crate::geometry::wkb;
 use crate::write::quoted;
 use crate::{Error, Geometry, Kind, Result, Value};
@@ -69,7 +72,7 @@ fn connect(path: &Path, budget: &Budget) -> Result<Connection> {
 fn describe_geometry(
     connection: &Connection,
     table: &str,
-    about: &mut About,
+    info: &mut FileInfo,
 ) -> Result<Option<String>> {
     type Described = (String, i64, Option<String>, Option<i32>, Option<String>);
     if !connection.table_exists(None, "gpkg_geometry_columns")? {
@@ -80,9 +83,9 @@ fn describe_geometry(
         return Ok(None);
     };
     if measures == 1 {
-        about.note(MEASURES_LEFT_OUT);
+        info.note(MEASURES_LEFT_OUT);
     }
-    about.crs = match (organization.as_deref(), code, definition.as_deref()) {
+    info.crs = match (organization.as_deref(), code, definition.as_deref()) {
         (Some("EPSG"), Some(code), _) => Some(Crs::Srid(code)),
         (.., None | Some("undefined")) => None,
         (.., Some(definition)) => Some(Crs::of_definition(definition)?),
@@ -90,8 +93,8 @@ fn describe_geometry(
     Ok(Some(column))
 }
 
-pub(super) fn open(path: &Path, options: &Options, about: &mut About) -> Result<Box<dyn Reader>> {
-    about.format = "GeoPackage";
+pub(super) fn open(path: &Path, options: &Options, info: &mut FileInfo) -> Result<Box<dyn Reader>> {
+    info.format = "GeoPackage";
     let connection = connect(path, &options.budget)?;
     let layers: rusqlite::Result<Vec<String>> = connection
         .prepare(LAYERS)?
@@ -100,7 +103,7 @@ pub(super) fn open(path: &Path, options: &Options, about: &mut About) -> Result<
     let layers = layers?;
     let names: Vec<_> = layers.iter().map(String::as_str).collect();
     let table = names[choose_layer(&names, options.layer.as_deref())?];
-    let geometry = describe_geometry(&connection, table, about)?;
+    let geometry = describe_geometry(&connection, table, info)?;
     let columns: rusqlite::Result<Vec<(String, String, bool)>> = connection
         .prepare("SELECT name, upper(type), pk > 0 FROM pragma_table_info(?)")?
         .query_map([table], |row| row.try_into())?
@@ -121,8 +124,12 @@ pub(super) fn open(path: &Path, options: &Options, about: &mut About) -> Result<
             "FLOAT" | "DOUBLE" | "REAL" => Some(Kind::Float),
             _ => None,
         };
-        let role = if is_key { Role::FeatureId } else { Role::Data };
-        fields.push(Some(about.column(&name, SourceField { declared, role })?));
+        let role = if is_key {
+            FieldRole::FeatureId
+        } else {
+            FieldRole::Data
+        };
+        fields.push(Some(info.column(&name, FieldInfo { declared, role })?));
     }
     check_sizes(&connection, table, &selected, &options.budget)?;
     let query = format!("SELECT {} FROM {}", selected.join(", "), quoted(table));
@@ -173,7 +180,7 @@ impl Package {
         &self,
         row: &Row<'_>,
         place: Place,
-        about: &About,
+        info: &FileInfo,
         budget: &Budget,
     ) -> Result<Record> {
         let mut record = Record::new(place);
@@ -190,7 +197,7 @@ impl Package {
                 match stored {
                     ValueRef::Null => Value::Null,
                     ValueRef::Integer(flag)
-                        if about.fields[field].declared == Some(Kind::Boolean) =>
+                        if info.fields[field].declared == Some(Kind::Boolean) =>
                     {
                         Value::Boolean(flag != 0)
                     }
@@ -212,15 +219,15 @@ impl Package {
 }
 
 impl Reader for Package {
-    fn read(&mut self, about: &mut About, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
+    fn read(&mut self, info: &mut FileInfo, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
         let mut statement = self.connection.prepare(&self.query)?;
         let (mut rows, mut place) = (statement.query([])?, Place("row", 0));
         while let Some(row) = rows.next()? {
             place.1 += 1;
             sink(
-                self.record(row, place, about, budget)
+                self.record(row, place, info, budget)
                     .map_err(|error| error.at(place))?,
-                about,
+                info,
             )?;
         }
         Ok(())

@@ -10,12 +10,13 @@ use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
+use super::budget::Budget;
+use super::crs::Crs;
+use super::info::{FieldInfo, FieldRole, FileInfo, MOST_FIELDS};
 use super::json_stream::{Piece, Splitter};
+use super::reader::{MEASURES_LEFT_OUT, Reader, Sink};
+use super::record::{Place, Record};
 use super::text::Text;
-use super::{
-    About, Budget, Crs, MEASURES_LEFT_OUT, MOST_FIELDS, Place, Reader, Record, Role, Sink,
-    SourceField,
-};
 use crate::error::excerpt;
 use crate::geometry::esri::{self, SpatialReference};
 use crate::geometry::{Shape, geojson};
@@ -113,30 +114,30 @@ fn parse<'a, T: Deserialize<'a>>(json: &'a [u8]) -> Result<T> {
 }
 
 /// Skims the whole text, because what a collection says of its features may follow them.
-pub(super) fn open(text: Text, budget: &Budget, about: &mut About) -> Result<Box<dyn Reader>> {
-    about.format = "GeoJSON";
+pub(super) fn open(text: Text, budget: &Budget, info: &mut FileInfo) -> Result<Box<dyn Reader>> {
+    info.format = "GeoJSON";
     let mut measured = false;
     Splitter::new(text.reader()?, budget.clone()).split(&mut |piece| {
         if let Piece::Collection(members) = piece {
             let collection: Collection = parse(members)?;
             measured = collection.has_m == Some(true) && collection.has_z != Some(true);
-            describe(collection, about)?;
+            describe(collection, info)?;
         }
         Ok(())
     })?;
     Ok(Box::new(Json { text, measured }))
 }
 
-fn describe(collection: Collection, about: &mut About) -> Result<()> {
+fn describe(collection: Collection, info: &mut FileInfo) -> Result<()> {
     if collection.transform.is_some() {
         let message = "the coordinates are quantized; ask for them without quantizationParameters";
         return Err(Error::invalid(message));
     }
     if collection.exceeded_transfer_limit == Some(true) {
-        about.note("the file is one page of a longer answer (exceededTransferLimit)");
+        info.note("the file is one page of a longer answer (exceededTransferLimit)");
     }
     if collection.has_m == Some(true) {
-        about.note(MEASURES_LEFT_OUT);
+        info.note(MEASURES_LEFT_OUT);
     }
     let system = collection.spatial_reference.unwrap_or_default();
     let crs = match (collection.crs, system.srid(), system.wkt) {
@@ -144,12 +145,12 @@ fn describe(collection: Collection, about: &mut About) -> Result<()> {
         (_, Some(srid), _) => Some(Crs::Srid(srid)),
         (.., definition) => definition.as_deref().map(Crs::of_definition).transpose()?,
     };
-    if about.crs.is_some() && about.crs != crs {
+    if info.crs.is_some() && info.crs != crs {
         return Err(Error::invalid(
             "the collections are in different coordinate systems",
         ));
     }
-    about.crs = crs;
+    info.crs = crs;
     for field in collection.fields.into_iter().flatten() {
         let kind = field.r#type.trim_start_matches("esriFieldType");
         let declared = match kind {
@@ -160,11 +161,11 @@ fn describe(collection: Collection, about: &mut About) -> Result<()> {
             _ => None,
         };
         let role = if kind == "OID" {
-            Role::FeatureId
+            FieldRole::FeatureId
         } else {
-            Role::Data
+            FieldRole::Data
         };
-        about.field(&field.name, SourceField { declared, role })?;
+        info.field(&field.name, FieldInfo { declared, role })?;
     }
     Ok(())
 }
@@ -193,7 +194,7 @@ impl Json {
         &self,
         json: &[u8],
         place: Place,
-        about: &mut About,
+        info: &mut FileInfo,
         budget: &Budget,
     ) -> Result<Record> {
         let feature: Feature<'_> = parse(json)?;
@@ -226,7 +227,7 @@ impl Json {
             (_, None) => {}
         }
         if is_esri {
-            about.format = "Esri JSON";
+            info.format = "Esri JSON";
         }
         if let Some(crs) = feature.crs
             && let Crs::Srid(srid) = Crs::of_name(&crs.properties.name)?
@@ -243,19 +244,19 @@ impl Json {
         let id = feature
             .id
             .filter(|_| !has_own)
-            .map(|id| (FEATURE_ID, id, Role::FeatureId));
+            .map(|id| (FEATURE_ID, id, FieldRole::FeatureId));
         let properties = properties
             .iter()
-            .map(|(name, json)| (name.0.as_ref(), *json, Role::Data));
+            .map(|(name, json)| (name.0.as_ref(), *json, FieldRole::Data));
         for (name, json, role) in id.into_iter().chain(properties) {
-            let field = about.field(
+            let field = info.field(
                 name,
-                SourceField {
+                FieldInfo {
                     declared: None,
                     role,
                 },
             )?;
-            let value = value(json, about.fields[field].declared);
+            let value = value(json, info.fields[field].declared);
             record.values.push((
                 field,
                 value.map_err(|error| error.at(format!("field {name:?}")))?,
@@ -266,7 +267,7 @@ impl Json {
 }
 
 impl Reader for Json {
-    fn read(&mut self, about: &mut About, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
+    fn read(&mut self, info: &mut FileInfo, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
         let mut place = Place("feature", 0);
         Splitter::new(self.text.reader()?, budget.clone()).split(&mut |piece| {
             let Piece::Feature(json) = piece else {
@@ -274,9 +275,9 @@ impl Reader for Json {
             };
             place.1 += 1;
             sink(
-                self.record(json, place, about, budget)
+                self.record(json, place, info, budget)
                     .map_err(|error| error.at(place))?,
-                about,
+                info,
             )
         })
     }

@@ -4,7 +4,7 @@
 
 use std::io::BufRead;
 
-use super::Budget;
+use super::budget::Budget;
 use crate::{Error, Result};
 
 pub(super) enum Piece<'a> {

@@ -7,9 +7,12 @@ use quick_xml::XmlVersion;
 use quick_xml::escape::resolve_predefined_entity;
 use quick_xml::events::{BytesStart, Event};
 
-use super::budget::Metered;
+use super::budget::{Budget, Metered};
+use super::crs::Crs;
+use super::info::{FieldInfo, FileInfo};
+use super::reader::{FORMATS, Reader, Sink};
+use super::record::{Place, Record};
 use super::text::Text;
-use super::{About, Budget, Crs, FORMATS, Place, Reader, Record, Sink, SourceField};
 use crate::error::excerpt;
 use crate::geometry::{Path, Position};
 use crate::{Error, Geometry, Kind, Result, Value};
@@ -19,7 +22,7 @@ const DEEPEST: usize = 256;
 /// Several documents are the parts of one KMZ.
 struct Kml(Vec<Text>);
 
-pub(super) fn open(texts: Vec<Text>, about: &mut About) -> Result<Box<dyn Reader>> {
+pub(super) fn open(texts: Vec<Text>, info: &mut FileInfo) -> Result<Box<dyn Reader>> {
     let start = texts
         .first()
         .map(Text::start)
@@ -33,9 +36,9 @@ pub(super) fn open(texts: Vec<Text>, about: &mut About) -> Result<Box<dyn Reader
             "the file is XML, but not {FORMATS}"
         )));
     }
-    about.format = "KML";
-    about.untyped = true;
-    about.crs = Some(Crs::LONGITUDE_LATITUDE);
+    info.format = "KML";
+    info.untyped = true;
+    info.crs = Some(Crs::LONGITUDE_LATITUDE);
     Ok(Box::new(Kml(texts)))
 }
 
@@ -90,8 +93,8 @@ struct State {
 }
 
 impl State {
-    fn start(&mut self, element: &BytesStart<'_>, about: &mut About) -> Result<()> {
-        about.check_name(element.name().as_ref())?;
+    fn start(&mut self, element: &BytesStart<'_>, info: &mut FileInfo) -> Result<()> {
+        info.check_name(element.name().as_ref())?;
         let name = element.local_name().as_ref().to_owned();
         match name.as_str() {
             _ if self.open.len() > DEEPEST => return Err(broken("it is nested too deeply")),
@@ -106,15 +109,15 @@ impl State {
             "Data" | "SimpleData" => self.data_name = attribute(element, "name")?,
             "SimpleField" if attribute(element, "type")?.ends_with("string") => {
                 let declared = Some(Kind::Text);
-                let field = SourceField {
+                let field = FieldInfo {
                     declared,
-                    ..SourceField::default()
+                    ..FieldInfo::default()
                 };
-                about.field(&attribute(element, "name")?, field)?;
+                info.field(&attribute(element, "name")?, field)?;
             }
             "MultiGeometry" | "MultiTrack" => self.multiple = true,
-            "NetworkLink" => about.note("links to other files are not followed"),
-            "GroundOverlay" | "Model" => about.note("overlays and models are left out"),
+            "NetworkLink" => info.note("links to other files are not followed"),
+            "GroundOverlay" | "Model" => info.note("overlays and models are left out"),
             _ => {}
         }
         self.open.push(name);
@@ -133,13 +136,13 @@ impl State {
             .any(|name| name == "description")
     }
 
-    fn set(&mut self, name: &str, declared: Option<Kind>, about: &mut About) -> Result<()> {
+    fn set(&mut self, name: &str, declared: Option<Kind>, info: &mut FileInfo) -> Result<()> {
         if let Some(record) = &mut self.record {
-            let field = about.field(
+            let field = info.field(
                 name,
-                SourceField {
+                FieldInfo {
                     declared,
-                    ..SourceField::default()
+                    ..FieldInfo::default()
                 },
             )?;
             record.values.retain(|(other, _)| *other != field);
@@ -168,7 +171,7 @@ impl State {
     }
 
     /// Gives the record, if this was the end of a placemark.
-    fn end(&mut self, about: &mut About, budget: &Budget) -> Result<Option<Record>> {
+    fn end(&mut self, info: &mut FileInfo, budget: &Budget) -> Result<Option<Record>> {
         let name = self.open.pop().unwrap_or_default();
         let parent = self.open.last().cloned().unwrap_or_default();
         if matches!(
@@ -179,12 +182,12 @@ impl State {
         }
         match (name.as_str(), parent.as_str()) {
             _ if self.record.is_none() => {}
-            ("name" | "description", "Placemark") => self.set(&name, Some(Kind::Text), about)?,
+            ("name" | "description", "Placemark") => self.set(&name, Some(Kind::Text), info)?,
             ("SimpleData", _) | ("value", "Data") => {
-                self.set(&self.data_name.clone(), None, about)?;
+                self.set(&self.data_name.clone(), None, info)?;
             }
-            ("when", "TimeStamp") => self.set("timestamp", None, about)?,
-            ("begin" | "end", "TimeSpan") => self.set(&name, None, about)?,
+            ("when", "TimeStamp") => self.set("timestamp", None, info)?,
+            ("begin" | "end", "TimeSpan") => self.set(&name, None, info)?,
             ("coordinates", _) => self.read_coordinates(budget)?,
             ("coord", "Track") => self
                 .path
@@ -221,12 +224,12 @@ impl State {
     fn step(
         &mut self,
         event: Event<'_>,
-        about: &mut About,
+        info: &mut FileInfo,
         budget: &Budget,
     ) -> Result<Option<Record>> {
         match event {
-            Event::Start(element) => self.start(&element, about)?,
-            Event::End(_) => return self.end(about, budget),
+            Event::Start(element) => self.start(&element, info)?,
+            Event::End(_) => return self.end(info, budget),
             Event::Text(text) => self.text += &text.xml10_content(),
             Event::CData(text) => self.text += &text.xml10_content(),
             // Entities that a document defines are not expanded, so it cannot grow or read files.
@@ -246,7 +249,7 @@ impl State {
     fn read(
         &mut self,
         text: &Text,
-        about: &mut About,
+        info: &mut FileInfo,
         budget: &Budget,
         sink: &mut Sink<'_>,
     ) -> Result<()> {
@@ -262,7 +265,7 @@ impl State {
             let refusal = reader.get_mut().get_mut().refusal.take();
             let event = event.map_err(|cause| refusal.unwrap_or_else(|| broken(cause)));
             let ended = matches!(event, Ok(Event::Eof));
-            let record = event.and_then(|event| self.step(event, about, budget));
+            let record = event.and_then(|event| self.step(event, info, budget));
             let place = Place(
                 if self.record.is_some() {
                     "placemark"
@@ -273,7 +276,7 @@ impl State {
             );
             if let Some(record) = record.map_err(|error| error.at(place))? {
                 reader.get_mut().get_mut().next_record();
-                sink(record, about)?;
+                sink(record, info)?;
             }
             if ended {
                 return Ok(());
@@ -283,10 +286,10 @@ impl State {
 }
 
 impl Reader for Kml {
-    fn read(&mut self, about: &mut About, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
+    fn read(&mut self, info: &mut FileInfo, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
         let mut state = State::default();
         self.0
             .iter()
-            .try_for_each(|text| state.read(text, about, budget, sink))
+            .try_for_each(|text| state.read(text, info, budget, sink))
     }
 }

@@ -4,9 +4,13 @@ use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
 use std::path::{Path, PathBuf};
 
+use super::budget::Budget;
+use super::crs::Crs;
 use super::dbf;
+use super::info::FileInfo;
+use super::reader::{MEASURES_LEFT_OUT, Options, Reader, Sink};
+use super::record::{Place, Record};
 use super::text::encoding_named;
-use super::{About, Budget, Crs, MEASURES_LEFT_OUT, Options, Place, Reader, Record, Sink};
 use crate::geometry::{Position, polygons_of_rings};
 use crate::{Error, Geometry, Result};
 
@@ -35,16 +39,20 @@ fn short_text(path: Option<&Path>) -> Result<Option<String>> {
     Ok(Some(text).filter(|text| !text.trim().is_empty()))
 }
 
-pub(super) fn open(files: Files, options: &Options, about: &mut About) -> Result<Box<dyn Reader>> {
-    about.format = "Shapefile";
+pub(super) fn open(
+    files: Files,
+    options: &Options,
+    info: &mut FileInfo,
+) -> Result<Box<dyn Reader>> {
+    info.format = "Shapefile";
     let projection = short_text(files.projection.as_deref())?;
-    about.crs = projection.as_deref().map(Crs::of_definition).transpose()?;
+    info.crs = projection.as_deref().map(Crs::of_definition).transpose()?;
     let label = options
         .encoding
         .clone()
         .or(short_text(files.code_page.as_deref())?);
     let encoding = label.as_deref().map(encoding_named).transpose()?;
-    let table = dbf::Table::open(&files.table, encoding, about)?;
+    let table = dbf::Table::open(&files.table, encoding, info)?;
     Ok(Box::new(Shapefile { files, table }))
 }
 
@@ -135,13 +143,13 @@ impl<'a> Content<'a> {
         Ok(all)
     }
 
-    fn geometry(&mut self, about: &mut About, budget: &Budget) -> Result<Option<Geometry>> {
+    fn geometry(&mut self, info: &mut FileInfo, budget: &Budget) -> Result<Option<Geometry>> {
         let code = self.count()?;
         let (family, z) = (code % 10, code / 10 == 1);
         match code {
             0 => return Ok(None),
             1 | 3 | 5 | 8 | 11 | 13 | 15 | 18 => {}
-            21 | 23 | 25 | 28 => about.note(MEASURES_LEFT_OUT),
+            21 | 23 | 25 | 28 => info.note(MEASURES_LEFT_OUT),
             31 => {
                 return Err(Error::invalid(
                     "multipatches are not read; convert them to polygons",
@@ -186,14 +194,14 @@ impl Shapefile {
         &mut self,
         shapes: &mut Shapes,
         place: Place,
-        about: &mut About,
+        info: &mut FileInfo,
         budget: &Budget,
     ) -> Result<Option<Record>> {
         let content = shapes.next(budget)?;
-        let Some(values) = self.table.next(about)? else {
+        let Some(values) = self.table.next(info)? else {
             return Ok(None);
         };
-        let geometry = Content(&content).geometry(about, budget)?;
+        let geometry = Content(&content).geometry(info, budget)?;
         Ok(Some(Record {
             values,
             geometry,
@@ -203,7 +211,7 @@ impl Shapefile {
 }
 
 impl Reader for Shapefile {
-    fn read(&mut self, about: &mut About, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
+    fn read(&mut self, info: &mut FileInfo, budget: &Budget, sink: &mut Sink<'_>) -> Result<()> {
         let mut shapes = Shapes {
             file: after_header(&self.files.shapes)?,
             index: self.files.index.as_deref().map(after_header).transpose()?,
@@ -214,10 +222,10 @@ impl Reader for Shapefile {
         for number in 1..=self.table.count {
             let place = Place("record", number.into());
             if let Some(record) = self
-                .record(&mut shapes, place, about, budget)
+                .record(&mut shapes, place, info, budget)
                 .map_err(|error| error.at(place))?
             {
-                sink(record, about)?;
+                sink(record, info)?;
             }
         }
         if !shapes.is_at_end()? {

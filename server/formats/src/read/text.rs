@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::{About, Place, start_of};
+use super::info::FileInfo;
+use super::record::Place;
 use crate::error::excerpt;
 use crate::{Error, Result};
 
@@ -47,7 +48,7 @@ pub(super) fn encoding_named(label: &str) -> Result<&'static Encoding> {
 }
 
 impl Text {
-    pub fn open(path: &Path, label: Option<&str>, about: &mut About) -> Result<Self> {
+    pub fn open(path: &Path, label: Option<&str>, info: &mut FileInfo) -> Result<Self> {
         let start = start_of(path)?;
         let marked = Encoding::for_bom(&start).map(|(encoding, _)| encoding);
         let given = marked.or(label.map(encoding_named).transpose()?);
@@ -67,7 +68,7 @@ impl Text {
                         census
                             .check_western(given.is_some())
                             .map_err(|error| error.at(Place("line", line)))?;
-                        about.note(ASSUMED_WINDOWS_1252);
+                        info.note(ASSUMED_WINDOWS_1252);
                         WINDOWS_1252
                     }
                 }
@@ -154,4 +155,11 @@ impl Census {
         }
         Ok(())
     }
+}
+
+/// The first bytes of a file, from which its format and encoding are told.
+pub(super) fn start_of(path: &Path) -> Result<Vec<u8>> {
+    let mut start = Vec::new();
+    File::open(path)?.take(1024).read_to_end(&mut start)?;
+    Ok(start)
 }

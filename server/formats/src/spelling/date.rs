@@ -3,7 +3,7 @@
 use jiff::civil::{Date, Time};
 use jiff::tz::Offset;
 
-use super::Readings;
+use super::readings::Readings;
 use crate::{Kind, Value};
 
 const MONTHS: [&str; 12] = [

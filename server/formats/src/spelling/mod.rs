@@ -2,25 +2,11 @@
 
 mod date;
 mod number;
+mod readings;
 
 pub use date::{DateOrder, Moment, read_date};
 pub use number::{DecimalMark, read_number};
-
-/// What a text means under each of two conventions. It is ambiguous if it has two meanings.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Readings<T>(pub [Option<T>; 2]);
-
-impl<T: PartialEq> Readings<T> {
-    const NONE: Self = Self([None, None]);
-
-    pub fn any(&self) -> Option<&T> {
-        self.0.iter().flatten().next()
-    }
-
-    pub fn is_ambiguous(&self) -> bool {
-        matches!(&self.0, [Some(first), Some(second)] if first != second)
-    }
-}
+pub use readings::Readings;
 
 pub fn read_flag(text: &str) -> Option<bool> {
     let among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));

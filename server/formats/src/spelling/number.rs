@@ -1,6 +1,6 @@
 //! Numbers with either decimal mark, grouped digits, a currency sign or an accountant's brackets.
 
-use super::Readings;
+use super::readings::Readings;
 
 /// Bytes enough for any number that PostgreSQL can store, however its digits are grouped.
 const LONGEST: usize = 300_000;

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{BufWriter, Write};
 
-use super::{Layout, Writer};
+use super::writer::{Layout, Writer};
 use crate::geometry::{Shape, wkt};
 use crate::names::Namer;
 use crate::{Geometry, Result, Value};

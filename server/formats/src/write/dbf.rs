@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{BufWriter, Read, Write};
 
-use super::{reread, spool};
+use super::temporary::{reread, spool};
 use crate::names::{Namer, identifier, shortened};
 use crate::{Error, Field, Kind, Result, Value};
 

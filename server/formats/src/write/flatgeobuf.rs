@@ -6,12 +6,14 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 
 use flatbuffers::{FlatBufferBuilder, WIPOffset};
-use flatgeobuf as schema;
 use flatgeobuf::{ColumnType, GeometryType};
 
-use super::{Layout, Writer, reread, spool};
+use super::temporary::{reread, spool};
+use super::writer::{Layout, Writer};
 use crate::geometry::Bounds;
 use crate::{Geometry, Kind, Result, Value};
+
+use flatgeobuf as schema;
 
 const MAGIC: &[u8] = b"fgb\x03fgb\x00";
 

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{BufWriter, Write};
 
-use super::{Layout, Writer};
+use super::writer::{Layout, Writer};
 use crate::geometry::geojson;
 use crate::{Geometry, Result, Value, write_json_text};
 

@@ -3,13 +3,14 @@
 use std::io;
 use std::path::Path;
 
-use rusqlite::types::Value as Stored;
 use rusqlite::{Connection, params, params_from_iter};
 
-use super::{Layout, Writer};
+use super::writer::{Layout, Writer};
 use crate::geometry::{Bounds, Shape, wkb};
 use crate::names::Namer;
 use crate::{Error, Geometry, Kind, Result, Value};
+
+use rusqlite::types::Value as Stored;
 
 /// Version 0, little-endian, no envelope, SRID 4326.
 const GEOMETRY_HEADER: [u8; 8] = [b'G', b'P', 0, 1, 0xe6, 0x10, 0, 0];

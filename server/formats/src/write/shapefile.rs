@@ -9,7 +9,9 @@ use std::io::{self, BufWriter, Write};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use super::{Layout, Writer, dbf, reread, spool};
+use super::dbf;
+use super::temporary::{reread, spool};
+use super::writer::{Layout, Writer};
 use crate::geometry::{Bounds, Family, Winding};
 use crate::names::identifier;
 use crate::{Error, Geometry, Result, Value};
