@@ -8,16 +8,16 @@ use platmap_model::{QualifiedName, TableId};
 use sqlx::PgConnection;
 use tokio::time::Instant;
 
-use crate::listener::Failure;
+use crate::error::BoxError;
 use crate::source_log::{Dependent, SourceLog};
 use crate::table_log::TableLog;
 use crate::triggers::{self, Triggers};
 
 /// How soon to try again where changes cannot be seen.
-const RETRY: Duration = Duration::from_secs(5);
+const RETRY_INTERVAL: Duration = Duration::from_secs(5);
 
 /// Enough to find the relations, add their triggers and see that nothing has moved since.
-const PASSES: usize = 8;
+const MAX_PASSES: usize = 8;
 
 pub struct DependencyTracker {
     triggers: Triggers,
@@ -25,24 +25,25 @@ pub struct DependencyTracker {
     /// By OID, text that changes whenever a relation's definition does.
     signatures: HashMap<i64, String>,
     relations: Vec<i64>,
-    /// Why each surveyed journal is blind, if it is.
-    verdicts: HashMap<TableId, Option<String>>,
+    /// For each table that has been looked up, why its changes cannot be seen. `None` if they can.
+    problems: HashMap<TableId, Option<String>>,
     retry: Option<Instant>,
 }
 
-/// A relation that one journal depends on.
-struct Link {
-    journal: Arc<TableLog>,
+/// A relation through which the rows of one watched table or view can change.
+struct Dependency {
+    table_log: Arc<TableLog>,
     oid: i64,
     name: QualifiedName,
     same_shapes: bool,
     /// Whether it is a table that lacks some of its triggers.
-    unarmed: bool,
+    lacks_triggers: bool,
+    /// The names of the triggers of Platmap's that it has.
     present: Vec<String>,
-    /// Why its changes cannot be seen, triggers or none.
+    /// Why its changes cannot be seen, even with triggers.
     obstacle: Option<String>,
-    /// Whether triggers on it would make writes fail.
-    harmful: bool,
+
+    triggers_break_writes: bool,
 }
 
 impl DependencyTracker {
@@ -52,7 +53,7 @@ impl DependencyTracker {
             prepared,
             signatures: HashMap::new(),
             relations: Vec::new(),
-            verdicts: HashMap::new(),
+            problems: HashMap::new(),
             retry: None,
         }
     }
@@ -61,49 +62,53 @@ impl DependencyTracker {
     pub async fn update(
         &mut self,
         connection: &mut PgConnection,
-        ledger: &SourceLog,
-    ) -> Result<(), Failure> {
-        let journals = ledger.journals();
-        let mut due = journals.len() > self.verdicts.len()
+        source_log: &SourceLog,
+    ) -> Result<(), BoxError> {
+        let table_logs = source_log.table_logs();
+        let mut due = table_logs.len() > self.problems.len()
             || self.retry.is_some_and(|retry| retry <= Instant::now());
-        let (mut links, mut failures) = (None, HashMap::new());
-        // A survey counts once the signatures before and after it agree.
-        for _ in 0..PASSES {
-            if !self.notice_changes(connection, ledger).await? && !due {
-                if let Some(links) = links.as_deref() {
-                    self.judge(&journals, links, &failures, ledger);
+        let (mut dependencies, mut failures) = (None, HashMap::new());
+        // The dependencies are trusted only if no DDL ran between the checks before and after their query.
+        for _ in 0..MAX_PASSES {
+            let saw_ddl = self.detect_ddl(connection, source_log).await?;
+            if !saw_ddl && !due {
+                if let Some(dependencies) = dependencies.as_deref() {
+                    self.update_observability(&table_logs, dependencies, &failures, source_log);
                 }
                 return Ok(());
             }
-            let found = self.survey(connection, &journals).await?;
-            self.follow(&found, ledger);
-            due = self.arm(connection, &found, &mut failures).await;
-            links = Some(found);
+            let found = self.query_dependencies(connection, &table_logs).await?;
+            self.route_changes(&found, source_log);
+            due = self.fix_triggers(connection, &found, &mut failures).await;
+            dependencies = Some(found);
         }
         Err("the tables' definitions keep changing".into())
     }
 
-    async fn notice_changes(
+    /// Records a change for each relation whose definition has changed. Returns whether there was any.
+    async fn detect_ddl(
         &mut self,
         connection: &mut PgConnection,
-        ledger: &SourceLog,
+        source_log: &SourceLog,
     ) -> sqlx::Result<bool> {
         let query = sqlx::query_as(include_str!("signatures.sql")).persistent(self.prepared);
         let rows: Vec<(i64, String)> = query.bind(&self.relations).fetch_all(connection).await?;
         let signatures: HashMap<_, _> = rows.into_iter().collect();
         for oid in &self.relations {
             if signatures.get(oid) != self.signatures.get(oid) {
-                ledger.record(*oid, None);
+                source_log.record(*oid, None);
             }
         }
-        Ok(std::mem::replace(&mut self.signatures, signatures) != self.signatures)
+        let has_changed = signatures != self.signatures;
+        self.signatures = signatures;
+        Ok(has_changed)
     }
 
-    async fn survey(
+    async fn query_dependencies(
         &self,
         connection: &mut PgConnection,
-        journals: &[Arc<TableLog>],
-    ) -> sqlx::Result<Vec<Link>> {
+        table_logs: &[Arc<TableLog>],
+    ) -> sqlx::Result<Vec<Dependency>> {
         type Row = (
             i32,
             i64,
@@ -115,7 +120,9 @@ impl DependencyTracker {
             bool,
             Option<String>,
         );
-        let names = journals.iter().map(|it| (&*it.name.schema, &*it.name.name));
+        let names = table_logs
+            .iter()
+            .map(|it| (&*it.name.schema, &*it.name.name));
         let (schemas, names): (Vec<_>, Vec<_>) = names.unzip();
         let query = sqlx::query_as(include_str!("dependencies.sql")).persistent(self.prepared);
         let rows: Vec<Row> = query
@@ -123,93 +130,113 @@ impl DependencyTracker {
             .bind(names)
             .fetch_all(connection)
             .await?;
-        let link = |row: Row| {
-            let (place, oid, schema, name, same_shapes, present, unarmed, harmful, obstacle) = row;
-            Some(Link {
-                journal: journals.get(usize::try_from(place).ok()?)?.clone(),
+        let dependency = |row: Row| {
+            let (
+                place,
+                oid,
+                schema,
+                name,
+                same_shapes,
+                present,
+                lacks_triggers,
+                triggers_break_writes,
+                obstacle,
+            ) = row;
+            Some(Dependency {
+                table_log: table_logs.get(usize::try_from(place).ok()?)?.clone(),
                 oid,
                 name: QualifiedName::new(schema, name),
                 same_shapes,
-                unarmed,
+                lacks_triggers,
                 present: present.unwrap_or_default(),
                 obstacle,
-                harmful,
+                triggers_break_writes,
             })
         };
-        Ok(rows.into_iter().filter_map(link).collect())
+        Ok(rows.into_iter().filter_map(dependency).collect())
     }
 
-    fn follow(&mut self, links: &[Link], ledger: &SourceLog) {
+    /// Tells the log which watched tables a write to each relation affects.
+    fn route_changes(&mut self, dependencies: &[Dependency], source_log: &SourceLog) {
         let mut dependents: HashMap<_, Vec<_>> = HashMap::new();
-        for link in links {
-            dependents.entry(link.oid).or_default().push(Dependent {
-                journal: link.journal.clone(),
-                same_shapes: link.same_shapes,
-            });
+        for dependency in dependencies {
+            dependents
+                .entry(dependency.oid)
+                .or_default()
+                .push(Dependent {
+                    table_log: dependency.table_log.clone(),
+                    same_shapes: dependency.same_shapes,
+                });
         }
         self.relations = dependents.keys().copied().collect();
-        ledger.set_dependents(dependents);
+        source_log.set_dependents(dependents);
     }
 
-    /// Adds the triggers that would give a journal its sight. Returns whether it tried any.
-    async fn arm(
+    /// Adds missing triggers, and removes those that break writes. Returns whether it tried either.
+    async fn fix_triggers(
         &self,
         connection: &mut PgConnection,
-        links: &[Link],
+        dependencies: &[Dependency],
         failures: &mut HashMap<i64, String>,
     ) -> bool {
-        let hopeless: BTreeSet<_> = (links.iter().filter(|link| link.obstacle.is_some()))
-            .map(|link| link.journal.table)
-            .collect();
+        // Triggers would be of no use to these tables.
+        let blocked = dependencies.iter().filter(|it| it.obstacle.is_some());
+        let unobservable: BTreeSet<_> = blocked.map(|it| it.table_log.table).collect();
         let mut tried = BTreeSet::new();
-        for link in links {
-            let remove = link.harmful && !link.present.is_empty();
-            let add = link.unarmed && !hopeless.contains(&link.journal.table);
-            if !(add || remove) || failures.contains_key(&link.oid) || !tried.insert(link.oid) {
+        for dependency in dependencies {
+            let remove = dependency.triggers_break_writes && !dependency.present.is_empty();
+            let add =
+                dependency.lacks_triggers && !unobservable.contains(&dependency.table_log.table);
+            let is_due = (add || remove) && !failures.contains_key(&dependency.oid);
+            if !is_due || !tried.insert(dependency.oid) {
                 continue;
             }
+            let Dependency { name, present, .. } = dependency;
             let outcome = if remove {
-                triggers::remove(connection, &link.name, &link.present).await
+                triggers::remove(connection, name, present).await
             } else {
-                (self.triggers.add(connection, &link.name, &link.present)).await
+                self.triggers.add(connection, name, present).await
             };
             if let Err(cause) = outcome {
-                failures.insert(link.oid, format!("has no triggers: {cause}"));
+                failures.insert(dependency.oid, format!("has no triggers: {cause}"));
             }
         }
         !tried.is_empty()
     }
 
-    fn judge(
+    /// Marks each watched table as observable or not, and warns once of each new problem.
+    fn update_observability(
         &mut self,
-        journals: &[Arc<TableLog>],
-        links: &[Link],
+        table_logs: &[Arc<TableLog>],
+        dependencies: &[Dependency],
         failures: &HashMap<i64, String>,
-        ledger: &SourceLog,
+        source_log: &SourceLog,
     ) {
-        let mut verdicts: HashMap<_, Option<String>> = HashMap::new();
-        for link in links {
-            let failure = failures.get(&link.oid).filter(|_| link.unarmed);
-            let verdict = verdicts.entry(link.journal.table).or_default();
-            if let Some(reason) = link.obstacle.as_ref().or(failure) {
-                *verdict = Some(format!("\"{}\" {reason}", link.name));
-            } else if link.unarmed {
-                verdict.get_or_insert_with(|| format!("\"{}\" has no triggers", link.name));
+        let mut problems: HashMap<_, Option<String>> = HashMap::new();
+        for dependency in dependencies {
+            let failure = failures
+                .get(&dependency.oid)
+                .filter(|_| dependency.lacks_triggers);
+            let problem = problems.entry(dependency.table_log.table).or_default();
+            if let Some(reason) = dependency.obstacle.as_ref().or(failure) {
+                *problem = Some(format!("\"{}\" {reason}", dependency.name));
+            } else if dependency.lacks_triggers {
+                problem.get_or_insert_with(|| format!("\"{}\" has no triggers", dependency.name));
             }
         }
         self.retry = None;
-        for journal in journals {
-            let verdict = verdicts.remove(&journal.table);
-            let verdict = verdict.unwrap_or_else(|| Some("it does not exist".to_owned()));
-            ledger.set_visible(journal, verdict.is_none());
-            let before = self.verdicts.insert(journal.table, verdict.clone());
-            let Some(reason) = verdict else { continue };
-            self.retry = Some(Instant::now() + RETRY);
+        for table_log in table_logs {
+            let problem = problems.remove(&table_log.table);
+            let problem = problem.unwrap_or_else(|| Some("it does not exist".to_owned()));
+            source_log.set_observable(table_log, problem.is_none());
+            let before = self.problems.insert(table_log.table, problem.clone());
+            let Some(reason) = problem else { continue };
+            self.retry = Some(Instant::now() + RETRY_INTERVAL);
             if before.flatten().as_ref() != Some(&reason) {
                 tracing::warn!(
                     "changes to \"{}\" cannot be seen, because {reason}; subscriptions to it poll, \
                      and its tiles are cached only if layers.yaml sets max_age",
-                    journal.name
+                    table_log.name
                 );
             }
         }

@@ -43,8 +43,8 @@ SELECT l.place, c.oid::bigint, n.nspname::text, c.relname::text,
       AND NOT EXISTS (SELECT FROM pg_attribute WHERE attrelid = c.oid AND attname = a.attname)
   )) AS same_shapes,
   ours.names,
-  c.relkind IN ('r', 'p') AND ours.armed < 4 AS unarmed,
-  c.oid IN (SELECT oid FROM above_foreign) AS harmful,
+  c.relkind IN ('r', 'p') AND ours.enabled < 4 AS lacks_triggers,
+  c.oid IN (SELECT oid FROM above_foreign) AS triggers_break_writes,
   CASE
     WHEN c.relkind = 'm' THEN 'is a materialized view'
     WHEN c.relkind = 'f' THEN 'is a foreign table'
@@ -75,7 +75,7 @@ JOIN pg_class c ON c.oid = l.oid
 JOIN pg_namespace n ON n.oid = c.relnamespace,
 LATERAL (
   SELECT array_agg(t.tgname::text) AS names,
-    count(*) FILTER (WHERE t.tgenabled = 'A') AS armed,
+    count(*) FILTER (WHERE t.tgenabled = 'A') AS enabled,
     bool_or(t.tgenabled = 'D') AS disabled
   FROM pg_trigger t
   JOIN pg_proc p ON p.oid = t.tgfoid AND p.proname = 'announce_change'

@@ -1,14 +1,15 @@
-//! Hears of changes to tables, whoever makes them.
+//! Tells which tables have changed, and where on the map, whoever wrote to them.
 //!
-//! Triggers announce each write with `NOTIFY`, and a listener files it in the journal of every watched
-//! table or view that it bears on. Nothing is pushed to those who keep results: they note a
-//! [`Position`] before they read, and later ask their [`Watch`] what has happened since.
+//! Triggers announce each write with `NOTIFY`. A listener records it in the log of every watched table or view
+//! that it affects. Nothing is pushed to those who cache results: they take a [`Position`] before they read,
+//! and later ask their [`Watch`] what has happened since.
 //!
-//! Silence proves nothing, so a position is given out only while the listener has lately heard an
-//! echo that another connection sent. PostgreSQL delivers in commit order, so by then it has heard
-//! all that was committed before.
+//! A broken listener looks just like an idle database. So a second connection sends test notifications, called
+//! echoes, and a position is given out only if one has arrived recently. PostgreSQL delivers in commit order, so
+//! by then the listener has received everything that was committed before the echo.
 
 mod dependencies;
+mod error;
 mod listener;
 mod source_log;
 mod table_log;
@@ -18,14 +19,15 @@ mod watch;
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use listener::Listener;
 use platmap_model::{SourceName, TableId};
 use platmap_query::Snapshot;
-use source_log::Listener;
+
 pub use table_log::{Area, Position};
 pub use triggers::{Triggers, remove_triggers};
 pub use watch::Watch;
 
-/// The way to a [`Watch`]. A source's listener starts with its first watch, and ends with the snapshot.
+/// Creates [`Watch`]es. A source's listener starts with its first watch, and ends with the snapshot.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Changes {
     pub triggers: Triggers,
@@ -43,13 +45,16 @@ impl Changes {
         tables: impl IntoIterator<Item = TableId>,
     ) -> Result<Watch, platmap_model::Error> {
         let database = snapshot.database(source)?;
-        let sources = snapshot.derived(|_| Listeners::default());
-        let source = (sources.0.lock().unwrap_or_else(PoisonError::into_inner))
+        let listeners = snapshot.derived(|_| Listeners::default());
+        let mut listeners = listeners.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let start = || Arc::new(Listener::start(database.clone(), self.triggers));
+        let listener = listeners
             .entry(source.clone())
-            .or_insert_with(|| Arc::new(Listener::start(database.clone(), self.triggers)))
+            .or_insert_with(start)
             .clone();
-        let journal = |id| source.ledger.journal(snapshot.catalog().table(id));
-        let journals = tables.into_iter().map(journal).collect();
-        Ok(Watch::new(source, journals))
+        drop(listeners);
+        let log_of = |id| listener.source_log.table_log(snapshot.catalog().table(id));
+        let table_logs = tables.into_iter().map(log_of).collect();
+        Ok(Watch::new(listener, table_logs))
     }
 }

@@ -1,7 +1,7 @@
-//! Listens on one connection, and proves with echoes from another that it hears.
+//! Receives notifications on one connection, and checks that they arrive by sending echoes from another.
 //!
 //! The listening connection sends nothing after `LISTEN`. Behind a pooler in transaction mode it
-//! therefore hears no echo, and is never trusted.
+//! therefore receives no echo, and is never trusted.
 
 use std::convert::Infallible;
 use std::sync::Arc;
@@ -11,55 +11,78 @@ use platmap_query::Database;
 use sqlx::PgConnection;
 use sqlx::postgres::{PgListener, PgPoolOptions};
 use tokio::sync::watch;
+use tokio::task::AbortHandle;
 use tokio::time::{Instant, timeout};
 
-use crate::Triggers;
 use crate::dependencies::DependencyTracker;
-use crate::source_log::{Hearing, SourceLog};
+use crate::error::BoxError;
+use crate::source_log::{ListenerState, SourceLog};
 use crate::table_log::Area;
+use crate::triggers::Triggers;
 
 const CHANNEL: &str = "platmap_changes";
 
 const ECHO_TIMEOUT: Duration = Duration::from_secs(3);
 
-/// For connecting, and for a survey with the triggers that it adds.
+/// For connecting, and for looking up dependencies and adding their triggers.
 const WORK_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// Even if nobody asks, so that PostgreSQL's queue cannot fill and drain unnoticed.
-const LONGEST_SILENCE: Duration = Duration::from_secs(5);
+/// Echoes are sent this often even if nobody asks for one, so that PostgreSQL's queue cannot fill and drain unnoticed.
+const MAX_ECHO_INTERVAL: Duration = Duration::from_secs(5);
 
-const FIRST_PAUSE: Duration = Duration::from_millis(100);
-const LONGEST_PAUSE: Duration = Duration::from_secs(10);
+const MIN_BACKOFF: Duration = Duration::from_millis(100);
+const MAX_BACKOFF: Duration = Duration::from_secs(10);
 
 /// Triggers round to a millionth of a degree.
 const ROUNDING: f64 = 1e-6;
 
-/// Triggers fall silent when PostgreSQL's queue is half full, and echoes do so well before.
+/// Triggers stop notifying when PostgreSQL's queue is half full. Echoes stop at a quarter, so the listener
+/// counts as down before any write goes unannounced.
 const ECHO: &str = "SELECT pg_notify($1, $2) WHERE pg_notification_queue_usage() < 0.25";
 
-pub type Failure = Box<dyn std::error::Error + Send + Sync>;
+/// The task that listens to one source. Dropping this stops it.
+pub struct Listener {
+    pub source_log: Arc<SourceLog>,
+    task: AbortHandle,
+}
 
-pub async fn run(ledger: Arc<SourceLog>, database: Database, triggers: Triggers) {
-    let mut pause = FIRST_PAUSE;
+impl Listener {
+    pub fn start(database: Database, triggers: Triggers) -> Self {
+        let source_log = Arc::new(SourceLog::new(database.clone()));
+        let task = tokio::spawn(run(source_log.clone(), database, triggers)).abort_handle();
+        Self { source_log, task }
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        self.task.abort();
+    }
+}
+
+/// Listens, and connects again after each failure.
+async fn run(source_log: Arc<SourceLog>, database: Database, triggers: Triggers) {
+    let mut backoff = MIN_BACKOFF;
     loop {
-        let Err(cause) = listen(&ledger, &database, triggers).await;
-        if !matches!(ledger.hearing.send_replace(Hearing::Deaf), Hearing::Deaf) {
+        let Err(cause) = listen(&source_log, &database, triggers).await;
+        let previous = source_log.state.send_replace(ListenerState::Down);
+        if !matches!(previous, ListenerState::Down) {
             tracing::warn!(%cause, "changes cannot be heard: tiles are not cached, and subscriptions poll");
-            pause = FIRST_PAUSE;
+            backoff = MIN_BACKOFF;
         }
-        for journal in ledger.journals() {
-            ledger.set_visible(&journal, false);
+        for table_log in source_log.table_logs() {
+            source_log.set_observable(&table_log, false);
         }
-        tokio::time::sleep(pause).await;
-        pause = (pause * 2).min(LONGEST_PAUSE);
+        tokio::time::sleep(backoff).await;
+        backoff = (backoff * 2).min(MAX_BACKOFF);
     }
 }
 
 async fn listen(
-    ledger: &SourceLog,
+    source_log: &SourceLog,
     database: &Database,
     triggers: Triggers,
-) -> Result<Infallible, Failure> {
+) -> Result<Infallible, BoxError> {
     let echoes = format!("platmap_echo_{:016x}", rand::random::<u64>());
     let connecting = async {
         let sender = database.connect().await?;
@@ -69,35 +92,36 @@ async fn listen(
         let mut listener = PgListener::connect_with(&pool).await?;
         listener.eager_reconnect(false);
         listener.listen_all([CHANNEL, &echoes]).await?;
-        Ok::<_, Failure>((sender, listener))
+        Ok::<_, BoxError>((sender, listener))
     };
     let (sender, listener) = timeout(WORK_TIMEOUT, connecting).await??;
-    let (heard, hear) = watch::channel(0);
+    let (echo_sender, last_echo) = watch::channel(0);
     let prepared = database.options().prepared_statements;
-    let prover = Prover {
+    let checker = Checker {
         sender,
         prepared,
         dependencies: DependencyTracker::new(triggers, prepared),
         channel: &echoes,
-        heard: hear,
+        last_echo,
     };
     tokio::select! {
-        failed = receive(listener, ledger, heard) => failed,
-        failed = prover.run(ledger) => failed,
+        failed = receive(listener, source_log, echo_sender) => failed,
+        failed = checker.run(source_log) => failed,
     }
 }
 
 async fn receive(
     mut listener: PgListener,
-    ledger: &SourceLog,
-    heard: watch::Sender<u64>,
-) -> Result<Infallible, Failure> {
+    source_log: &SourceLog,
+    last_echo: watch::Sender<u64>,
+) -> Result<Infallible, BoxError> {
     loop {
-        let message = (listener.try_recv().await?).ok_or("the connection was closed")?;
+        let message = listener.try_recv().await?;
+        let message = message.ok_or("the connection was closed")?;
         if message.channel() != CHANNEL {
-            heard.send_replace(message.payload().parse().unwrap_or(0));
+            last_echo.send_replace(message.payload().parse().unwrap_or(0));
         } else if let Some((relation, areas)) = parse(message.payload()) {
-            ledger.record(relation, areas.as_deref());
+            source_log.record(relation, areas.as_deref());
         }
     }
 }
@@ -107,59 +131,65 @@ fn parse(payload: &str) -> Option<(i64, Option<Vec<Area>>)> {
     let Some((relation, areas)) = payload.split_once(';') else {
         return Some((payload.parse().ok()?, None));
     };
-    let area = |text: &str| {
-        let mut sides = text.split(' ').map(|side| side.parse::<f64>().ok());
-        let mut side = |out: f64| Some(sides.next()?.filter(|it| it.is_finite())? + out * ROUNDING);
-        Some([side(-1.0)?, side(-1.0)?, side(1.0)?, side(1.0)?])
-    };
-    let areas = areas.split_terminator(';').map(area).collect();
+    let areas = areas.split_terminator(';').map(parse_area).collect();
     Some((relation.parse().ok()?, areas))
 }
 
-struct Prover<'a> {
+/// Widens the area by as much as the trigger may have rounded off.
+fn parse_area(text: &str) -> Option<Area> {
+    let mut sides = text.split(' ');
+    let mut next_side = || {
+        let side: f64 = sides.next()?.parse().ok()?;
+        side.is_finite().then_some(side)
+    };
+    let (west, south) = (next_side()? - ROUNDING, next_side()? - ROUNDING);
+    let (east, north) = (next_side()? + ROUNDING, next_side()? + ROUNDING);
+    Some([west, south, east, north])
+}
+
+/// Owns the second connection, on which it looks for DDL and sends echoes.
+struct Checker<'a> {
     sender: PgConnection,
     prepared: bool,
     dependencies: DependencyTracker,
     channel: &'a str,
-    heard: watch::Receiver<u64>,
+    /// The number of the last echo that arrived.
+    last_echo: watch::Receiver<u64>,
 }
 
-impl Prover<'_> {
-    async fn run(mut self, ledger: &SourceLog) -> Result<Infallible, Failure> {
-        // No trigger is added for a listener that hears nothing.
+impl Checker<'_> {
+    async fn run(mut self, source_log: &SourceLog) -> Result<Infallible, BoxError> {
+        // The first echo comes before any trigger is added, so that a listener that cannot work adds none.
         let mut number = 1;
         self.echo(number).await?;
         loop {
-            let (sent, after_commits) = (Instant::now(), ledger.commits());
-            timeout(
-                WORK_TIMEOUT,
-                self.dependencies.update(&mut self.sender, ledger),
-            )
-            .await??;
+            let (sent, after_commits) = (Instant::now(), source_log.commits());
+            let update = self.dependencies.update(&mut self.sender, source_log);
+            timeout(WORK_TIMEOUT, update).await??;
             number += 1;
             self.echo(number).await?;
-            let hearing = Hearing::Echoed {
+            let state = ListenerState::Echoed {
                 sent,
                 after_commits,
             };
-            if let Hearing::Deaf = ledger.hearing.send_replace(hearing) {
+            if let ListenerState::Down = source_log.state.send_replace(state) {
                 tracing::info!("changes can be heard again");
             }
-            let _ = timeout(LONGEST_SILENCE, ledger.demand.notified()).await;
+            let _ = timeout(MAX_ECHO_INTERVAL, source_log.echo_wanted.notified()).await;
         }
     }
 
-    async fn echo(&mut self, number: u64) -> Result<(), Failure> {
+    async fn echo(&mut self, number: u64) -> Result<(), BoxError> {
         let echo = async {
             let send = sqlx::query(ECHO).persistent(self.prepared);
             let send = send.bind(self.channel).bind(number.to_string());
             send.execute(&mut self.sender).await?;
-            self.heard.wait_for(|heard| *heard == number).await?;
+            self.last_echo.wait_for(|last| *last == number).await?;
             Ok(())
         };
-        (timeout(ECHO_TIMEOUT, echo).await).map_err(
-            |_| "a test notification did not arrive; is a pooler in transaction mode in between?",
-        )?
+        let lost =
+            "a test notification did not arrive; is a pooler in transaction mode in between?";
+        timeout(ECHO_TIMEOUT, echo).await.map_err(|_| lost)?
     }
 }
 

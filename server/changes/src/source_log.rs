@@ -1,4 +1,4 @@
-//! One source's journals: what its listener writes and its watches read.
+//! The logs of one source's tables, and the state of its listener. The listener writes them and watches read them.
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -7,23 +7,17 @@ use std::time::Duration;
 use platmap_model::{Table, TableId};
 use platmap_query::Database;
 use tokio::sync::{Notify, watch};
-use tokio::task::AbortHandle;
+
 use tokio::time::Instant;
 
 use crate::table_log::{Area, Position, TableLog};
-use crate::{Triggers, listener};
-
-/// Its listener runs until it is dropped.
-pub struct Listener {
-    pub ledger: Arc<SourceLog>,
-    listener: AbortHandle,
-}
 
 #[derive(Clone, Copy)]
-pub enum Hearing {
+pub enum ListenerState {
     Starting,
-    Deaf,
-    /// The journals hold all that was committed before `sent`, when this server had made so many commits.
+    /// It is not connected, or its last echo did not arrive.
+    Down,
+    /// The logs hold everything that was committed before `sent`. This server had made `after_commits` commits by then.
     Echoed {
         sent: Instant,
         after_commits: u64,
@@ -31,63 +25,57 @@ pub enum Hearing {
 }
 
 pub struct SourceLog {
-    pub hearing: watch::Sender<Hearing>,
+    pub state: watch::Sender<ListenerState>,
     pub position: watch::Sender<Position>,
     /// Asks the listener for a new echo.
-    pub demand: Notify,
+    pub echo_wanted: Notify,
     database: Database,
     commits: watch::Receiver<u64>,
-    journals: Mutex<HashMap<TableId, Arc<TableLog>>>,
-    /// By the OID of each relation, the journals that it bears on.
+    table_logs: Mutex<HashMap<TableId, Arc<TableLog>>>,
+    /// By the OID of each relation, the logs of the tables and views that a write to it affects.
     dependents: Mutex<HashMap<i64, Vec<Dependent>>>,
 }
 
 pub struct Dependent {
-    pub journal: Arc<TableLog>,
-    /// Whether the relation's shapes are the journal's own, so that their areas hold for it.
+    pub table_log: Arc<TableLog>,
+    /// Whether the watched table has the relation's shapes unchanged, so that the announced areas apply to it.
     pub same_shapes: bool,
 }
 
-impl Listener {
-    pub fn start(database: Database, triggers: Triggers) -> Self {
-        let ledger = Arc::new(SourceLog {
-            hearing: watch::Sender::new(Hearing::Starting),
-            position: watch::Sender::default(),
-            demand: Notify::new(),
-            database: database.clone(),
-            commits: database.commits(),
-            journals: Mutex::default(),
-            dependents: Mutex::default(),
-        });
-        let listening = listener::run(ledger.clone(), database, triggers);
-        let listener = tokio::spawn(listening).abort_handle();
-        Self { ledger, listener }
-    }
-}
-
-impl Drop for Listener {
-    fn drop(&mut self) {
-        self.listener.abort();
-    }
-}
-
 impl SourceLog {
+    pub fn new(database: Database) -> Self {
+        Self {
+            state: watch::Sender::new(ListenerState::Starting),
+            position: watch::Sender::default(),
+            echo_wanted: Notify::new(),
+            commits: database.commits(),
+            database,
+            table_logs: Mutex::default(),
+            dependents: Mutex::default(),
+        }
+    }
+
+    /// How many commits this server has made to the source.
     pub fn commits(&self) -> u64 {
         *self.commits.borrow()
     }
 
-    pub fn journal(&self, table: &Table) -> Arc<TableLog> {
+    pub fn table_log(&self, table: &Table) -> Arc<TableLog> {
         let new = || Arc::new(TableLog::new(table.id, table.name.clone()));
-        (lock(&self.journals).entry(table.id).or_insert_with(new)).clone()
+        let mut table_logs = lock(&self.table_logs);
+        table_logs.entry(table.id).or_insert_with(new).clone()
     }
 
-    pub fn journals(&self) -> Vec<Arc<TableLog>> {
-        lock(&self.journals).values().cloned().collect()
+    pub fn table_logs(&self) -> Vec<Arc<TableLog>> {
+        lock(&self.table_logs).values().cloned().collect()
     }
 
-    pub fn renew_if_older(&self, age: Duration) {
-        if matches!(*self.hearing.borrow(), Hearing::Echoed { sent, .. } if sent.elapsed() >= age) {
-            self.demand.notify_one();
+    pub fn request_echo_if_older(&self, age: Duration) {
+        let state = *self.state.borrow();
+        if let ListenerState::Echoed { sent, .. } = state
+            && sent.elapsed() >= age
+        {
+            self.echo_wanted.notify_one();
         }
     }
 
@@ -95,30 +83,31 @@ impl SourceLog {
         *lock(&self.dependents) = dependents;
     }
 
-    /// Files a change to a relation. `areas` is `None` if it may lie anywhere.
+    /// Records a change to a relation. `areas` is `None` if it may lie anywhere.
     pub fn record(&self, relation: i64, areas: Option<&[Area]>) {
         if let Some(dependents) = lock(&self.dependents).get(&relation) {
             self.advance(|at| {
                 for dependent in dependents {
                     let areas = areas.filter(|_| dependent.same_shapes);
-                    dependent.journal.write().record(at, areas);
+                    dependent.table_log.write().record(at, areas);
                 }
             });
         }
     }
 
-    /// Whatever was read before a journal gains or loses its sight is out of date.
-    pub fn set_visible(&self, journal: &TableLog, visible: bool) {
-        if journal.read().visible != Some(visible) {
+    /// A switch in either direction counts as a change anywhere, since writes may have been missed.
+    pub fn set_observable(&self, table_log: &TableLog, observable: bool) {
+        if table_log.read().observable != Some(observable) {
             self.advance(|at| {
-                let mut entries = journal.write();
+                let mut entries = table_log.write();
                 entries.record(at, None);
-                entries.visible = Some(visible);
+                entries.observable = Some(observable);
             });
         }
     }
 
-    /// Nobody gets the next position before the journals hold its changes, or before replicas are held to them.
+    /// Moves to the next position. Readers see it only after `record` has run, and after the database has been
+    /// told not to read from replicas that lack the change.
     fn advance(&self, record: impl FnOnce(Position)) {
         self.database.note_change();
         self.position.send_modify(|position| {

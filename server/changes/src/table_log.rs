@@ -1,12 +1,12 @@
-//! What has lately happened to one table or view.
+//! The recent changes to one table or view.
 
 use std::collections::VecDeque;
 use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use platmap_model::{QualifiedName, TableId};
 
-/// Whoever is more areas behind than this is told that anything may have changed.
-const REMEMBERED: usize = 32_768;
+/// Older areas are forgotten. A reader who has not seen them is told that anything may have changed.
+const MAX_AREAS: usize = 32_768;
 
 /// A moment in one source's history. A read that starts after it holds every change up to it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -23,12 +23,12 @@ pub struct TableLog {
 
 #[derive(Default)]
 pub struct Entries {
-    /// Whether changes can be seen. `None` until the database has been asked.
-    pub visible: Option<bool>,
+    /// Whether every write to it is announced. `None` until its dependencies have been looked up.
+    pub observable: Option<bool>,
     /// The latest change of any kind.
     pub latest: Position,
-    /// The latest change whose place is not known.
-    placeless: Position,
+    /// The latest change whose area is not known.
+    latest_unlocated: Position,
     areas: VecDeque<(Position, Area)>,
 }
 
@@ -56,15 +56,15 @@ impl Entries {
     pub fn record(&mut self, at: Position, areas: Option<&[Area]>) {
         self.latest = at;
         let Some(areas) = areas else {
-            self.placeless = at;
+            self.latest_unlocated = at;
             self.areas.clear();
             return;
         };
         for &area in areas {
-            if self.areas.len() == REMEMBERED
+            if self.areas.len() == MAX_AREAS
                 && let Some((forgotten, _)) = self.areas.pop_front()
             {
-                self.placeless = forgotten;
+                self.latest_unlocated = forgotten;
             }
             self.areas.push_back((at, area));
         }
@@ -72,9 +72,13 @@ impl Entries {
 
     /// Where the changes after `since` and up to `until` lie, if that is known.
     pub fn areas(&self, since: Position, until: Position) -> Option<impl Iterator<Item = Area>> {
+        if self.latest_unlocated > since {
+            return None;
+        }
         let start = self.areas.partition_point(|(at, _)| *at <= since);
-        let areas = (self.areas.range(start..)).take_while(move |(at, _)| *at <= until);
-        (self.placeless <= since).then(|| areas.map(|(_, area)| *area))
+        let later = self.areas.range(start..);
+        let between = later.take_while(move |(at, _)| *at <= until);
+        Some(between.map(|(_, area)| *area))
     }
 }
 
@@ -94,7 +98,7 @@ mod tests {
         assert_eq!(count(&entries, 0, 1), Some(2));
         assert_eq!(count(&entries, 1, 2), Some(1));
 
-        entries.record(Position(3), Some(&vec![[2.0; 4]; REMEMBERED - 2]));
+        entries.record(Position(3), Some(&vec![[2.0; 4]; MAX_AREAS - 2]));
         assert_eq!(count(&entries, 0, 3), None);
         assert_eq!(count(&entries, 1, 2), Some(1));
 

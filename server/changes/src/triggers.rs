@@ -6,7 +6,7 @@ use platmap_model::QualifiedName;
 use platmap_model::sql_text::quote_identifier;
 use sqlx::{AssertSqlSafe, PgConnection};
 
-use crate::listener::Failure;
+use crate::error::BoxError;
 
 /// Each event needs its own trigger to have transition tables.
 const EVENTS: [(&str, &str); 4] = [
@@ -20,7 +20,7 @@ const EVENTS: [(&str, &str); 4] = [
 ];
 
 /// Writers queue behind a lock that is waited for, so a busy table is left for later.
-const IMPATIENT: &str = "SET LOCAL lock_timeout = '50ms';";
+const SHORT_LOCK_TIMEOUT: &str = "SET LOCAL lock_timeout = '50ms';";
 
 /// Whether the server adds the triggers that a watched table lacks. It uses those that it finds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,13 +46,13 @@ impl FromStr for Triggers {
 }
 
 impl Triggers {
-    /// `present` names those of ours that the table has.
+    /// `present` names the triggers of Platmap's that the table already has.
     pub(crate) async fn add(
         self,
         connection: &mut PgConnection,
         table: &QualifiedName,
         present: &[String],
-    ) -> Result<(), Failure> {
+    ) -> Result<(), BoxError> {
         if self == Self::Never {
             return Err("--change-triggers is never".into());
         }
@@ -64,7 +64,7 @@ impl Triggers {
         let table = table.to_sql();
         let mut script = vec![
             include_str!("announce_change.sql").to_owned(),
-            IMPATIENT.to_owned(),
+            SHORT_LOCK_TIMEOUT.to_owned(),
         ];
         for (event, tables) in EVENTS {
             let name = format!("platmap_announce_{event}");
@@ -87,7 +87,7 @@ pub async fn remove(
     connection: &mut PgConnection,
     table: &QualifiedName,
     present: &[String],
-) -> Result<(), Failure> {
+) -> Result<(), BoxError> {
     let drop = |name: &String| {
         format!(
             "DROP TRIGGER {} ON {};",
@@ -95,7 +95,7 @@ pub async fn remove(
             table.to_sql()
         )
     };
-    let script = [IMPATIENT.to_owned()]
+    let script = [SHORT_LOCK_TIMEOUT.to_owned()]
         .into_iter()
         .chain(present.iter().map(drop));
     Ok(run(connection, &script.collect::<Vec<_>>()).await?)
@@ -121,7 +121,7 @@ async fn allows_two_phase_commits(connection: &mut PgConnection) -> sqlx::Result
     query.persistent(false).fetch_one(connection).await
 }
 
-/// As one transaction.
+/// Runs the statements as one transaction.
 async fn run(connection: &mut PgConnection, script: &[String]) -> sqlx::Result<()> {
     let script = sqlx::raw_sql(AssertSqlSafe(script.join("\n")));
     script.execute(connection).await.map(drop)

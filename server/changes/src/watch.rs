@@ -1,4 +1,4 @@
-//! The questions that a reader asks about its tables.
+//! What a reader can ask about changes to its tables.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,7 +6,8 @@ use std::time::Duration;
 use platmap_model::TableId;
 use tokio::time::{Instant, timeout};
 
-use crate::source_log::{Hearing, Listener};
+use crate::listener::Listener;
+use crate::source_log::ListenerState;
 use crate::table_log::{Area, Position, TableLog};
 
 /// How long an echo is trusted, and so how far a position may lag behind writes made elsewhere.
@@ -16,20 +17,24 @@ const TRUSTED_FOR: Duration = Duration::from_millis(200);
 const RENEWED_AFTER: Duration = Duration::from_millis(100);
 
 /// How long a reader waits for an echo before it does without.
-const PATIENCE: Duration = Duration::from_millis(250);
+const ECHO_WAIT: Duration = Duration::from_millis(250);
 
 /// How often the listener is tested while readers only wait.
 const HEARTBEAT: Duration = Duration::from_secs(1);
 
+/// Some tables of one source. It keeps their listener running.
 #[derive(Clone)]
 pub struct Watch {
-    source: Arc<Listener>,
-    journals: Vec<Arc<TableLog>>,
+    listener: Arc<Listener>,
+    table_logs: Vec<Arc<TableLog>>,
 }
 
 impl Watch {
-    pub(crate) fn new(source: Arc<Listener>, journals: Vec<Arc<TableLog>>) -> Self {
-        Self { source, journals }
+    pub(crate) fn new(listener: Arc<Listener>, table_logs: Vec<Arc<TableLog>>) -> Self {
+        Self {
+            listener,
+            table_logs,
+        }
     }
 
     /// The present: after every commit through this server, and after all others older than 200 ms.
@@ -44,48 +49,47 @@ impl Watch {
     }
 
     async fn position_within(&self, lag: Duration) -> Option<Position> {
-        let ledger = &*self.source.ledger;
-        let (asked, commits) = (Instant::now(), ledger.commits());
-        let settled = |hearing: &Hearing| match *hearing {
-            Hearing::Starting => false,
-            Hearing::Deaf => true,
-            Hearing::Echoed {
+        let source_log = &*self.listener.source_log;
+        let (asked, commits) = (Instant::now(), source_log.commits());
+        // An echo answers this reader if it is recent enough, and came after this server's own commits.
+        let is_answer = |state: &ListenerState| match *state {
+            ListenerState::Starting => false,
+            ListenerState::Down => true,
+            ListenerState::Echoed {
                 sent,
                 after_commits,
-            } => after_commits >= commits && asked < sent + lag && self.is_surveyed(),
+            } => after_commits >= commits && asked < sent + lag && self.are_dependencies_known(),
         };
-        let mut hearing = *ledger.hearing.borrow();
-        if !settled(&hearing) {
-            let mut later = ledger.hearing.subscribe();
-            ledger.demand.notify_one();
-            hearing = *timeout(PATIENCE, later.wait_for(settled))
-                .await
-                .ok()?
-                .ok()?;
+        let mut state = *source_log.state.borrow();
+        if !is_answer(&state) {
+            let mut later = source_log.state.subscribe();
+            source_log.echo_wanted.notify_one();
+            let answer = timeout(ECHO_WAIT, later.wait_for(is_answer)).await.ok()?;
+            state = *answer.ok()?;
         }
-        let Hearing::Echoed { .. } = hearing else {
+        let ListenerState::Echoed { .. } = state else {
             return None;
         };
-        ledger.renew_if_older(RENEWED_AFTER);
-        // A journal that goes blind after this is marked as changed after this.
-        let position = *ledger.position.borrow();
-        let visible = |journal: &Arc<TableLog>| journal.read().visible == Some(true);
-        self.journals.iter().all(visible).then_some(position)
+        source_log.request_echo_if_older(RENEWED_AFTER);
+        // If a table stops being observable after this, that is recorded as a change after this position.
+        let position = *source_log.position.borrow();
+        let observable = |table_log: &Arc<TableLog>| table_log.read().observable == Some(true);
+        self.table_logs.iter().all(observable).then_some(position)
     }
 
     /// Returns once any of the tables may have changed after `since`, or changes can no longer be seen.
     pub async fn changed(&self, since: Position) {
-        let ledger = &*self.source.ledger;
-        let mut position = ledger.position.subscribe();
+        let source_log = &*self.listener.source_log;
+        let mut position = source_log.position.subscribe();
         while !self.has_changed(since) {
             let _ = timeout(HEARTBEAT, position.changed()).await;
-            ledger.renew_if_older(HEARTBEAT);
+            source_log.request_echo_if_older(HEARTBEAT);
         }
     }
 
     /// Whether any of the tables is known by now to have changed after `since`.
     pub fn has_changed(&self, since: Position) -> bool {
-        (self.journals.iter()).any(|journal| journal.read().latest > since)
+        self.table_logs.iter().any(|log| log.read().latest > since)
     }
 
     /// The `wanted` ones of the areas in which rows of `table` changed between two positions.
@@ -97,18 +101,21 @@ impl Watch {
         wanted: impl Fn(&Area) -> bool,
     ) -> Option<Vec<Area>> {
         let mut found = Vec::new();
-        for journal in &self.journals {
-            let entries = journal.read();
+        for table_log in &self.table_logs {
+            let entries = table_log.read();
             if since >= until || since >= entries.latest {
                 continue;
             }
-            let areas = entries.areas(since, until);
-            found.extend((areas.filter(|_| table == Some(journal.table))?).filter(&wanted));
+            if table != Some(table_log.table) {
+                return None;
+            }
+            found.extend(entries.areas(since, until)?.filter(&wanted));
         }
         Some(found)
     }
 
-    fn is_surveyed(&self) -> bool {
-        (self.journals.iter()).all(|journal| journal.read().visible.is_some())
+    fn are_dependencies_known(&self) -> bool {
+        let is_known = |log: &Arc<TableLog>| log.read().observable.is_some();
+        self.table_logs.iter().all(is_known)
     }
 }
