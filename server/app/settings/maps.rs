@@ -86,7 +86,7 @@ impl MapSettings {
     pub fn options(&self, anonymous_role: Option<&str>) -> MapOptions {
         MapOptions {
             cache_bytes: u64::from(self.tile_cache_mb) << 20,
-            resident_bytes: u64::from(self.tile_memory_mb) << 20,
+            row_cache_bytes: u64::from(self.tile_memory_mb) << 20,
             limits: self.limits.limits(),
             changes: self.changes(),
             timeout: Duration::from_secs(self.tile_timeout.into()),

@@ -23,7 +23,7 @@ pub const MERCATOR: i32 = 3857;
 pub struct Layer {
     pub name: String,
     pub table: TableId,
-    /// It is a native query that cannot be read without them.
+    /// Whether it is a native query with required arguments.
     pub needs_arguments: bool,
     /// Its type carries the `srid` of `layers.yaml`, so a box can be compared with it through the
     /// index. Read its values by [`Self::geometry`].
@@ -39,8 +39,11 @@ pub struct Layer {
     pub maxzoom: u8,
     /// How long a tile may be kept where changes cannot be seen.
     pub max_age: Option<Duration>,
+    /// How its tiles are drawn.
     pub options: LayerOptions,
+    /// The `srid` of `layers.yaml`, if the column declares none.
     pub(crate) assumed_srid: Option<i32>,
+    /// The `where` of `layers.yaml`.
     pub(crate) filter: Rule,
     pub(crate) style: Arc<Style>,
 }
@@ -51,7 +54,7 @@ impl Layer {
         Authorizer::new(catalog, session).narrowed(self.table, &self.filter)
     }
 
-    /// `None` where each value brings its own.
+    /// `None` if the column declares none, so that each value has its own.
     pub fn srid(&self) -> Option<i32> {
         self.column.data_type.srid()
     }
@@ -85,7 +88,7 @@ impl Layer {
         };
         Style::clone(&self.style)
             .for_sections(needed)
-            .for_properties(|name| property::offers(&self.properties, name))
+            .for_properties(|name| property::may_have(&self.properties, name))
     }
 
     /// Its entry in TileJSON's `vector_layers`.
@@ -104,7 +107,8 @@ impl Layer {
 
     /// The type of each property, by name.
     pub fn fields(&self) -> Value {
-        (self.properties.iter())
+        self.properties
+            .iter()
             .map(|property| (property.column.name.as_str(), property.type_name()))
             .collect()
     }
@@ -119,7 +123,7 @@ impl Layer {
     }
 
     /// The column's `stored` value as PostgreSQL sends it for drawing: Rust projects the two common systems.
-    pub fn drawn(&self, stored: Expr) -> Expr {
+    pub fn for_drawing(&self, stored: Expr) -> Expr {
         match self.srid() {
             Some(LON_LAT | MERCATOR) if !self.column.data_type.is_geography() => stored,
             _ => self.to_lon_lat(stored),
@@ -140,7 +144,7 @@ impl Layer {
         }
     }
 
-    /// What the numbers of [`Self::drawn`] mean.
+    /// What the numbers of [`Self::for_drawing`] mean.
     pub fn coordinates(&self) -> Coordinates {
         match self.srid() {
             _ if self.column.data_type.is_geography() => Coordinates::Globe,

@@ -51,11 +51,12 @@ impl Layers {
         cell.get_or_init(visible).clone()
     }
 
-    /// Those that can be read as they are.
+    /// The layers that need no arguments.
     pub fn iter(&self) -> impl Iterator<Item = &Arc<Layer>> {
         self.all().filter(|layer| !layer.needs_arguments)
     }
 
+    /// Native queries that need arguments too.
     pub fn all(&self) -> impl Iterator<Item = &Arc<Layer>> {
         self.layers.values()
     }
@@ -117,8 +118,11 @@ impl AllLayers {
         let mut withheld: Vec<TableId> = Vec::new();
         for (index, entry) in catalog.metadata().layers.iter().enumerate() {
             let tables = tables_of(entry, catalog);
-            let mut layer = (tables.first())
-                .map_or_else(|| entry.table.default_api_name(), |it| it.api_name.clone());
+            // Until its column is known, a faulty entry goes by its table's name.
+            let mut layer = match tables.first() {
+                Some(table) => table.api_name.clone(),
+                None => entry.table.default_api_name(),
+            };
             let resolved = column_of(entry, &tables).and_then(|(table, column)| {
                 layer = name(table, column);
                 if mentioned.contains(&(table.id, &column.name)) {
@@ -139,7 +143,9 @@ impl AllLayers {
                 }
             }
         }
-        let unlisted = (catalog.tables().iter())
+        let unlisted = catalog
+            .tables()
+            .iter()
             .flat_map(|table| spatial_columns(table).map(move |column| (table, column)))
             .filter(|(table, column)| !mentioned.contains(&(table.id, &column.name)))
             .filter_map(|(table, column)| {
@@ -149,7 +155,9 @@ impl AllLayers {
         Self {
             layers: layers.filter(|it| !withheld.contains(&it.table)).collect(),
             mistakes: mistakes.into(),
-            by_role: (catalog.roles().iter())
+            by_role: catalog
+                .roles()
+                .iter()
                 .map(|role| (role.clone(), OnceLock::new()))
                 .collect(),
         }
@@ -157,7 +165,9 @@ impl AllLayers {
 }
 
 fn spatial_columns(table: &Table) -> impl Iterator<Item = &Arc<Column>> {
-    (table.columns()).filter(|column| column.data_type.spatial().is_some())
+    table
+        .columns()
+        .filter(|column| column.data_type.spatial().is_some())
 }
 
 fn name(table: &Table, column: &Column) -> String {

@@ -71,7 +71,7 @@ impl Property {
 }
 
 /// Whether a feature may have a property of this name.
-pub(crate) fn offers(properties: &[Property], name: &str) -> bool {
+pub(crate) fn may_have(properties: &[Property], name: &str) -> bool {
     properties.iter().any(|property| match &property.kind {
         _ if property.column.name == name => true,
         PropertyType::Flattened(taken) => !taken.iter().any(|column| column == name),

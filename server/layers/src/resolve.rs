@@ -38,7 +38,7 @@ const KEYS: [&str; 14] = [
 const DEFAULT_MAXZOOM: u8 = 18;
 
 /// A mistake is told as `key: problem`.
-type Tuned<T> = Result<T, String>;
+type Checked<T> = Result<T, String>;
 
 impl Layer {
     pub(crate) fn resolve(
@@ -47,14 +47,14 @@ impl Layer {
         table: &Table,
         column: &Arc<Column>,
         entry: Option<&LayerMetadata>,
-    ) -> Tuned<Self> {
+    ) -> Checked<Self> {
         let keys = Keys(entry.map(|entry| &entry.other));
         keys.refuse_unknown()?;
         let assumed_srid = keys.within("srid", 1..=998_999)?;
         let id = id(table, keys)?;
         let listed = entry.and_then(|entry| entry.properties.as_deref());
         let properties = properties(table, listed, id.as_ref(), keys)?;
-        let has = |name: &str| property::offers(&properties, name);
+        let has = |name: &str| property::may_have(&properties, name);
         let style = Style::parse(name, keys.get("style"), &has).map_err(|it| it.to_string())?;
         let minzoom = keys.within("minzoom", 0..=24)?.unwrap_or(0);
         let filter = match entry.and_then(|entry| entry.r#where.as_ref()) {
@@ -103,7 +103,7 @@ impl<'a> Keys<'a> {
         self.0?.get(key).filter(|value| !value.is_null())
     }
 
-    fn refuse_unknown(self) -> Tuned<()> {
+    fn refuse_unknown(self) -> Checked<()> {
         let mut keys = self.0.into_iter().flat_map(OtherKeys::keys);
         match keys.find(|key| !KEYS.contains(&key.as_str())) {
             Some(key) => Err(format!(
@@ -114,7 +114,7 @@ impl<'a> Keys<'a> {
         }
     }
 
-    fn read<T: DeserializeOwned>(self, key: &str, what: &str) -> Tuned<Option<T>> {
+    fn read<T: DeserializeOwned>(self, key: &str, what: &str) -> Checked<Option<T>> {
         self.read_if(key, what, |_| true)
     }
 
@@ -123,7 +123,7 @@ impl<'a> Keys<'a> {
         key: &str,
         what: &str,
         valid: impl Fn(&T) -> bool,
-    ) -> Tuned<Option<T>> {
+    ) -> Checked<Option<T>> {
         let read = |value: &Value| {
             let read = T::deserialize(value).ok().filter(&valid);
             read.ok_or_else(|| format!("{key}: expected {what}, found {value}"))
@@ -131,7 +131,7 @@ impl<'a> Keys<'a> {
         self.get(key).map(read).transpose()
     }
 
-    fn within<T>(self, key: &str, range: RangeInclusive<T>) -> Tuned<Option<T>>
+    fn within<T>(self, key: &str, range: RangeInclusive<T>) -> Checked<Option<T>>
     where
         T: DeserializeOwned + PartialOrd + std::fmt::Display,
     {
@@ -145,7 +145,7 @@ pub fn is_on_globe(&[west, south, east, north]: &[f64; 4]) -> bool {
     [-180.0, west, east, 180.0].is_sorted() && [-90.0, south, north, 90.0].is_sorted()
 }
 
-fn with_srid(column: &Arc<Column>, srid: Option<i32>) -> Tuned<Arc<Column>> {
+fn with_srid(column: &Arc<Column>, srid: Option<i32>) -> Checked<Arc<Column>> {
     let mut data_type = column.data_type.clone();
     match (&mut data_type.kind, srid) {
         (platmap_model::TypeKind::Geometry(spatial), Some(_)) if spatial.srid.is_none() => {
@@ -165,7 +165,7 @@ fn with_srid(column: &Arc<Column>, srid: Option<i32>) -> Tuned<Arc<Column>> {
     }))
 }
 
-fn id(table: &Table, keys: Keys) -> Tuned<Option<Arc<Column>>> {
+fn id(table: &Table, keys: Keys) -> Checked<Option<Arc<Column>>> {
     if let Some(name) = keys.read::<String>("id", "a column's name")? {
         return Ok(Some(property(table, "id", &name)?.column));
     }
@@ -174,7 +174,7 @@ fn id(table: &Table, keys: Keys) -> Tuned<Option<Arc<Column>>> {
     Ok(only.and_then(Property::of).map(|it| it.column))
 }
 
-fn property(table: &Table, key: &str, name: &str) -> Tuned<Property> {
+fn property(table: &Table, key: &str, name: &str) -> Checked<Property> {
     let column = (table.column(name))
         .ok_or_else(|| format!("{key}: table \"{}\" has no column \"{name}\"", table.name))?;
     Property::of(column)
@@ -186,7 +186,7 @@ fn properties(
     listed: Option<&[String]>,
     id: Option<&Arc<Column>>,
     keys: Keys,
-) -> Tuned<Vec<Property>> {
+) -> Checked<Vec<Property>> {
     for name in listed.unwrap_or_default() {
         property(table, "properties", name)?;
     }

@@ -14,7 +14,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use crate::flatten::{self, decimal, flatten};
 
 /// Bounds what a tile holds of its rows at once, however many it has.
-const FULL: usize = 1 << 20;
+const BATCH_BYTES: usize = 1 << 20;
 
 /// What a row takes besides its values, roughly.
 const ROW_BYTES: usize = 64;
@@ -23,10 +23,10 @@ const ROW_BYTES: usize = 64;
 pub const HUGE_SHAPE: u32 = 2 << 20;
 
 /// How many times its own bytes a feature takes while it is drawn, roughly.
-pub const COPIES: usize = 4;
+pub const DRAWING_OVERHEAD: usize = 4;
 
 /// A thread keeps no reader whose buffers have grown past this.
-const LARGEST_READER: usize = 4 << 20;
+const MAX_READER_BYTES: usize = 4 << 20;
 
 /// Whether PostgreSQL sends huge shapes, or NULL in their place.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -69,7 +69,7 @@ impl Batch {
     }
 
     pub fn is_full(&self) -> bool {
-        self.size >= FULL
+        self.size >= BATCH_BYTES
     }
 
     /// In bytes, roughly.
@@ -83,7 +83,7 @@ impl Batch {
         let flattened = properties.filter(|(_, it)| matches!(it.kind, PropertyType::Flattened(_)));
         let objects = flattened
             .flat_map(|(at, _)| self.rows.iter().filter_map(move |row| field(row, at + 1)));
-        COPIES * self.size + objects.map(flatten::memory).sum::<usize>()
+        DRAWING_OVERHEAD * self.size + objects.map(flatten::memory).sum::<usize>()
     }
 
     pub fn has_huge_shape(&self) -> bool {
@@ -99,7 +99,7 @@ impl Batch {
     pub fn decode(&self, store: &mut FeatureStore) -> Result<(), Error> {
         let keys = self.keys(|name| store.key(name));
         self.for_each_shape(|row, id, shape| {
-            store.push(id, shape, |out| self.describe(row, &keys, out));
+            store.push(id, shape, |out| self.push_properties(row, &keys, out));
         })
     }
 
@@ -107,30 +107,30 @@ impl Batch {
     pub fn draw(&self, encoder: &mut LayerEncoder) -> Result<(), Error> {
         let keys = self.keys(|name| encoder.key(name));
         self.for_each_shape(|row, id, shape| {
-            encoder.add(id, shape, |out| self.describe(row, &keys, out));
+            encoder.add(id, shape, |out| self.push_properties(row, &keys, out));
         })
     }
 
     /// For each row that has a shape, a point of that shape and a hash of all that the row holds.
-    pub fn fingerprints(self) -> Result<Vec<(Coord, u64)>, Error> {
-        let mut fingerprints = Vec::with_capacity(self.rows.len());
+    pub fn checksums(self) -> Result<Vec<(Coord, u64)>, Error> {
+        let mut checksums = Vec::with_capacity(self.rows.len());
         self.for_each_shape(|row, _, shape| {
             let hash = fields(row).fold(0, |hash, bytes| match bytes {
                 Some(bytes) => xxh3_64_with_seed(bytes, hash),
                 None => hash.rotate_left(1) ^ 1,
             });
-            fingerprints.extend(shape.coords.first().map(|point| (*point, hash)));
+            checksums.extend(shape.coords.first().map(|point| (*point, hash)));
         })?;
-        Ok(fingerprints)
+        Ok(checksums)
     }
 
-    /// Visits each row that has a shape, with its feature id.
+    /// Calls `each` with every row that has a shape, and its feature id.
     fn for_each_shape(
         &self,
-        mut visit: impl FnMut(&PgRow, Option<u64>, ShapeRef),
+        mut each: impl FnMut(&PgRow, Option<u64>, ShapeRef),
     ) -> Result<(), Error> {
         let layer = &*self.layer;
-        let id = layer.properties.iter().position(|property| {
+        let id_index = layer.properties.iter().position(|property| {
             Some(&property.column) == layer.id.as_ref() && property.kind == PropertyType::Integer
         });
         let outcome = READER.with_borrow_mut(|reader| {
@@ -139,11 +139,12 @@ impl Batch {
                     return Ok(());
                 };
                 // An id is unsigned, so a negative key is only a property.
-                let id = id.and_then(|at| integer(field(row, at + 1)?)?.try_into().ok());
+                let key = id_index.and_then(|index| integer(field(row, index + 1)?));
+                let id = key.and_then(|key| u64::try_from(key).ok());
                 let shape = reader.read(ewkb, layer.coordinates());
-                shape.map(|shape| visit(row, id, shape))
+                shape.map(|shape| each(row, id, shape))
             });
-            if reader.size() > LARGEST_READER {
+            if reader.size() > MAX_READER_BYTES {
                 *reader = ShapeReader::default();
             }
             outcome
@@ -164,7 +165,7 @@ impl Batch {
             .collect()
     }
 
-    fn describe(&self, row: &PgRow, keys: &[Key], out: &mut Properties) {
+    fn push_properties(&self, row: &PgRow, keys: &[Key], out: &mut Properties) {
         for (at, (property, &key)) in self.layer.properties.iter().zip(keys).enumerate() {
             if let Some(bytes) = field(row, at + 1) {
                 push_property(&property.kind, key, bytes, out);

@@ -12,12 +12,12 @@ use crate::area::{to_world, union};
 use crate::view::View;
 
 /// A map can do without bounds, so nobody waits longer for them.
-const PATIENCE: Duration = Duration::from_secs(2);
+const TIMEOUT: Duration = Duration::from_secs(2);
 
 impl View {
     /// `None` if there are no rows, or no answer in time.
     pub async fn bounds(&self) -> Option<Area> {
-        let extent = tokio::time::timeout(PATIENCE, self.extent()).await;
+        let extent = tokio::time::timeout(TIMEOUT, self.extent()).await;
         extent.ok()?.ok()?
     }
 
@@ -26,14 +26,14 @@ impl View {
         let statement = extent.print()?;
         let answer = self.database()?.select_in(Lane::Bulk, &statement).await?;
         let answer: Value = serde_json::from_slice(answer.as_bytes()).unwrap_or_default();
-        Ok(around(&answer["totals"]["extent"]["coordinates"]))
+        Ok(bounding_box(&answer["totals"]["extent"]["coordinates"]))
     }
 }
 
 /// The box on the map that holds GeoJSON coordinates of any depth.
-fn around(coordinates: &Value) -> Option<Area> {
+fn bounding_box(coordinates: &Value) -> Option<Area> {
     let (Some(x), Some(y)) = (coordinates[0].as_f64(), coordinates[1].as_f64()) else {
-        return union(coordinates.as_array()?.iter().filter_map(around));
+        return union(coordinates.as_array()?.iter().filter_map(bounding_box));
     };
     let (x, y) = (x.clamp(-180.0, 180.0), y.clamp(-MAX_LATITUDE, MAX_LATITUDE));
     Some([x, y, x, y])

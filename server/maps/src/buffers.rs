@@ -1,4 +1,4 @@
-//! A tile that is being drawn. Everything here takes the CPU, so it runs where `work` puts it.
+//! The buffers in which a tile is drawn. Its methods are CPU-bound, and are called through `render_pool`.
 
 use std::sync::Mutex;
 
@@ -8,13 +8,13 @@ use platmap_tiles::{FeatureStore, LayerEncoder, Region, Selection, TileId};
 use xxhash_rust::xxh3::xxh3_128;
 
 use crate::batch::Batch;
-use crate::cache::lock;
 use crate::encoding::Encoding;
 use crate::limits::too_large;
-use crate::sending::TileBody;
+use crate::lock::lock;
+use crate::tile_body::TileBody;
 
 /// How many sets of buffers are kept for the next tiles.
-const MOST_SPARE: usize = 8;
+const MAX_SPARE: usize = 8;
 
 /// A layer of more bytes than this gets all the room that it may need at once, since growing copies it.
 const LARGE_LAYER: usize = 12 << 20;
@@ -44,12 +44,12 @@ pub struct TileBuffers {
     layer: String,
     encoder: LayerEncoder,
     store: FeatureStore,
-    /// The most bytes of the layer's rows to keep. While it is not 0, `store` holds all rows so far.
-    keep: usize,
+    /// The most bytes of the layer's rows to keep for the row cache. While it is not 0, `store` holds all rows so far.
+    max_kept_bytes: usize,
     /// The layers that are finished.
-    plain: Vec<u8>,
+    uncompressed: Vec<u8>,
     thinned: Vec<String>,
-    /// The rows that were worth keeping, each with the place of its layer.
+    /// The rows that were worth keeping, each with the index of its layer.
     pub kept: Vec<(usize, Region)>,
 }
 
@@ -63,7 +63,7 @@ impl TileBuffers {
     /// Keeps the buffers of a finished tile for another.
     pub fn recycle(self: Box<Self>) {
         let mut spare = lock(&SPARE);
-        if spare.len() < MOST_SPARE {
+        if spare.len() < MAX_SPARE {
             spare.push(self);
         }
     }
@@ -75,11 +75,11 @@ impl TileBuffers {
         self.encoder.size() + 2 * self.store.size() + kept + 2 * self.tile_size()
     }
 
-    pub fn begin_layer(&mut self, layer: &Layer, keep: usize) {
+    pub fn begin_layer(&mut self, layer: &Layer, max_kept_bytes: usize) {
         self.layer.clone_from(&layer.name);
         self.encoder.begin(self.tile, layer.options);
         self.store.clear();
-        self.keep = keep;
+        self.max_kept_bytes = max_kept_bytes;
     }
 
     pub fn draw_region(&mut self, region: &Region, selection: Selection) -> Result<(), Error> {
@@ -89,7 +89,10 @@ impl TileBuffers {
 
     pub fn draw_batch(&mut self, batch: &Batch) -> Result<(), Error> {
         // A huge shape would be kept whole for every tile that shows a little of it.
-        if self.keep == 0 || batch.has_huge_shape() || batch.size() > 2 * self.keep {
+        if self.max_kept_bytes == 0
+            || batch.has_huge_shape()
+            || batch.size() > 2 * self.max_kept_bytes
+        {
             self.stop_keeping();
             batch.draw(&mut self.encoder)?;
         } else {
@@ -97,7 +100,7 @@ impl TileBuffers {
             batch.decode(&mut self.store)?;
             self.encoder
                 .add_stored(&self.store, first..self.store.len());
-            if self.store.size() > self.keep {
+            if self.store.size() > self.max_kept_bytes {
                 self.stop_keeping();
             }
         }
@@ -107,28 +110,28 @@ impl TileBuffers {
         self.check_size()
     }
 
-    pub fn finish_layer(&mut self, place: usize) {
-        let summary = self.encoder.finish(&self.layer, &mut self.plain);
+    pub fn finish_layer(&mut self, index: usize) {
+        let summary = self.encoder.finish(&self.layer, &mut self.uncompressed);
         if summary.dropped > 0 {
             let (name, all) = (path_segment(&self.layer), summary.kept + summary.dropped);
             self.thinned.push(format!("{name}={}/{all}", summary.kept));
         }
-        if self.keep > 0 {
-            // A copy has no room to spare, and leaves the buffers for the next tile.
-            self.kept.push((place, Region::new(self.store.clone())));
+        if self.max_kept_bytes > 0 {
+            // A clone has no spare capacity to waste in the cache, and leaves the buffers for the next tile.
+            self.kept.push((index, Region::new(self.store.clone())));
         }
     }
 
     pub fn finish(&mut self, encoding: Encoding) -> Result<Tile, Error> {
-        if self.plain.is_empty() {
+        if self.uncompressed.is_empty() {
             return Ok(Tile::default());
         }
-        let body = encoding.compress(&self.plain).map_err(|cause| {
+        let body = encoding.compress(&self.uncompressed).map_err(|cause| {
             let message = format!("cannot compress the tile: {cause}");
             Error::new(Code::Unexpected, message)
         })?;
-        let hash = xxh3_128(&self.plain);
-        self.plain.clear();
+        let hash = xxh3_128(&self.uncompressed);
+        self.uncompressed.clear();
         Ok(Tile {
             body: TileBody::new(body),
             hash,
@@ -137,14 +140,14 @@ impl TileBuffers {
     }
 
     fn stop_keeping(&mut self) {
-        if std::mem::take(&mut self.keep) > 0 {
+        if std::mem::take(&mut self.max_kept_bytes) > 0 {
             self.store = FeatureStore::default();
         }
     }
 
     /// The finished layers, and the one that is being drawn.
     fn tile_size(&self) -> usize {
-        self.plain.len() + self.encoder.kept_size()
+        self.uncompressed.len() + self.encoder.kept_size()
     }
 
     fn check_size(&self) -> Result<(), Error> {

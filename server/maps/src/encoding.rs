@@ -52,7 +52,7 @@ impl Encoding {
             .map_or(Self::Identity, |(coding, _)| coding)
     }
 
-    /// The result has no room to spare, since it may be kept.
+    /// The result has no spare capacity, since it may be cached.
     pub fn compress(self, mut plain: &[u8]) -> io::Result<Vec<u8>> {
         let packed = match self {
             Self::Identity => return Ok(plain.to_vec()),

@@ -1,33 +1,41 @@
-//! The map doors: each role's layers as vector tiles, TileJSON and MapLibre styles.
+//! The map door: each role's layers as vector tiles, TileJSON and MapLibre styles.
 //!
-//! `Layers` says what a role may see. A `View` is one of those layers as one caller sees it, and
-//! PostgreSQL alone decides which rows that is. Rust turns the rows into tiles.
+//! A `View` is one layer as one caller sees it. PostgreSQL alone decides which rows that is, and Rust turns the
+//! rows into tiles. A request for a tile passes through these modules:
 //!
-//! Two things are kept, each under the statement that the view's rows come from: finished tiles, and
-//! the decoded rows of busy regions. Both are checked against the change feed before each use.
+//! 1. `routes::tile` makes a `View` of each layer that is asked for.
+//! 2. `tile_cache` has the finished tile, or starts a render that equal requests share.
+//! 3. `render` takes each layer's rows from `row_cache` if they are there, and otherwise reads them through `view`.
+//! 4. `buffers` draws and compresses the tile, on a thread of `render_pool` unless it is small.
+//!
+//! Both caches are keyed by the statement that the view's rows come from, and each entry is checked against
+//! the changes to its tables before it is used (`watched_view`).
 
 mod area;
 mod batch;
 mod bounds;
 mod buffers;
-mod cache;
-mod digest;
+mod change_detector;
+mod checksums;
 mod encoding;
 mod export;
 mod flatten;
 mod limits;
+mod lock;
+mod lru;
 mod options;
 mod render;
-mod resident;
+mod render_pool;
 mod routes;
-mod sending;
-mod sensor;
-mod tracked;
+mod row_cache;
+mod spatial_filter;
+mod tile_body;
+mod tile_cache;
 mod view;
-mod work;
+mod watched_view;
 
-pub use cache::memory_in_use;
 pub use export::{ExportProgress, TileExport};
 pub use limits::TileLimits;
 pub use options::{Basemap, MapOptions};
 pub use routes::{TILE_HEADERS, routes};
+pub use tile_cache::memory_in_use;

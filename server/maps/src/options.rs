@@ -7,14 +7,14 @@ use platmap_changes::Changes;
 use platmap_layers::PublicUrl;
 use platmap_model::RoleName;
 
-use crate::TileLimits;
+use crate::limits::TileLimits;
 
 #[derive(Clone)]
 pub struct MapOptions {
     /// The memory for finished tiles. None is kept if it is 0.
     pub cache_bytes: u64,
     /// The memory for the rows of busy regions. None are kept if it is 0.
-    pub resident_bytes: u64,
+    pub row_cache_bytes: u64,
     pub limits: TileLimits,
     pub changes: Changes,
     /// How long one tile may take.

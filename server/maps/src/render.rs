@@ -12,37 +12,38 @@ use platmap_capacity::Reservation;
 use platmap_model::{Code, Error};
 use platmap_tiles::{Region, TileId};
 
-use crate::batch::{COPIES, HugeShapes};
+use crate::batch::{DRAWING_OVERHEAD, HugeShapes};
 use crate::buffers::{Tile, TileBuffers};
 use crate::encoding::Encoding;
 use crate::limits::TileLimits;
+use crate::render_pool;
 use crate::view::View;
-use crate::work;
 
 /// What a tile reserves before it reads huge shapes. It is enough for a million vertices.
-const FOR_HUGE_SHAPES: usize = 64 << 20;
+const HUGE_SHAPES_MEMORY: usize = 64 << 20;
 
 /// The buffers of a tile that needed more memory than this are not kept for another.
-const MOST_RECYCLED: usize = 32 << 20;
+const MAX_RECYCLED_MEMORY: usize = 32 << 20;
 
-/// Steps are not put off past another layer once they need this much memory.
-const MOST_PENDING: usize = 16 << 20;
+/// Once the deferred steps need this much memory, they run before the next layer is read.
+const MAX_DEFERRED_MEMORY: usize = 16 << 20;
 
 /// Where a layer's features come from.
-pub struct Input<'a> {
+pub struct LayerInput<'a> {
     pub view: &'a View,
-    /// One that holds the tile and is current. Without one, the rows are read.
-    pub region: Option<Arc<Region>>,
-    /// Rows that are read are handed back as `rows`, if they take at most this many bytes.
-    pub keep: usize,
-    pub rows: Option<Region>,
+    /// Current rows from the row cache. Without them, the rows are read from PostgreSQL.
+    pub cached: Option<Arc<Region>>,
+    /// Rows that are read are handed back as `kept`, if they take at most this many bytes.
+    pub max_kept_bytes: usize,
+    pub kept: Option<Region>,
     /// Set to the bytes of the features that were drawn.
-    pub drawn: usize,
+    pub drawn_bytes: usize,
 }
 
+/// A piece of the drawing that has been deferred.
 type Step = Box<dyn FnOnce(&mut TileBuffers) -> Result<(), Error> + Send>;
 
-/// One attempt at a tile. It puts off its steps for as long as it can, so that most tiles change threads once, or
+/// One attempt at a tile. It defers its steps for as long as it can, so that most tiles change threads once, or
 /// not at all.
 struct TileJob {
     buffers: Box<TileBuffers>,
@@ -58,13 +59,13 @@ struct TileJob {
 }
 
 /// Why an attempt gave no tile.
-enum Stop {
+enum Interrupted {
     /// Another may succeed with this many bytes reserved.
     NeedsMemory(usize),
     Failed(Error),
 }
 
-impl From<Error> for Stop {
+impl From<Error> for Interrupted {
     fn from(error: Error) -> Self {
         Self::Failed(error)
     }
@@ -72,7 +73,7 @@ impl From<Error> for Stop {
 
 /// It waits for memory without a limit of its own: the caller has one for the whole tile.
 pub async fn render(
-    inputs: &mut [Input<'_>],
+    inputs: &mut [LayerInput<'_>],
     tile: TileId,
     encoding: Encoding,
     limits: &TileLimits,
@@ -87,15 +88,15 @@ pub async fn render(
             needed: 0,
             charged: 0,
         };
-        let huge_shapes = if reserved < FOR_HUGE_SHAPES {
+        let huge_shapes = if reserved < HUGE_SHAPES_MEMORY {
             HugeShapes::Withheld
         } else {
             HugeShapes::Read
         };
         match job.draw(inputs, tile, encoding, huge_shapes).await {
             Ok(tile) => return Ok(tile),
-            Err(Stop::Failed(error)) => return Err(error),
-            Err(Stop::NeedsMemory(bytes)) => reserved = bytes,
+            Err(Interrupted::Failed(error)) => return Err(error),
+            Err(Interrupted::NeedsMemory(bytes)) => reserved = bytes,
         }
     }
 }
@@ -103,45 +104,47 @@ pub async fn render(
 impl TileJob {
     async fn draw(
         mut self,
-        inputs: &mut [Input<'_>],
+        inputs: &mut [LayerInput<'_>],
         tile: TileId,
         encoding: Encoding,
         huge_shapes: HugeShapes,
-    ) -> Result<Tile, Stop> {
-        for (place, input) in inputs.iter_mut().enumerate() {
+    ) -> Result<Tile, Interrupted> {
+        for (index, input) in inputs.iter_mut().enumerate() {
             let layer = input.view.layer.clone();
             let buffer = layer.options.buffer;
-            let keep = if input.region.is_none() {
-                input.keep
+            let keep = if input.cached.is_none() {
+                input.max_kept_bytes
             } else {
                 0
             };
-            self.add(0, 0, move |buffers| {
+            self.defer(0, 0, move |buffers| {
                 buffers.begin_layer(&layer, keep);
                 Ok(())
             })?;
-            if self.needed > MOST_PENDING {
-                self = Box::pin(self.catch_up()).await?;
+            if self.needed > MAX_DEFERRED_MEMORY {
+                self = Box::pin(self.flush()).await?;
             }
-            if let Some(region) = input.region.clone() {
+            if let Some(region) = input.cached.clone() {
                 let selection = region.select(tile, buffer);
-                input.drawn = selection.size;
-                self.add(selection.size, COPIES * selection.size, move |buffers| {
-                    buffers.draw_region(&region, selection)
-                })?;
+                input.drawn_bytes = selection.size;
+                self.defer(
+                    selection.size,
+                    DRAWING_OVERHEAD * selection.size,
+                    move |buffers| buffers.draw_region(&region, selection),
+                )?;
             } else {
                 self = Box::pin(self.draw_rows(input, tile, huge_shapes)).await?;
             }
-            self.add(0, 0, move |buffers| {
-                buffers.finish_layer(place);
+            self.defer(0, 0, move |buffers| {
+                buffers.finish_layer(index);
                 Ok(())
             })?;
         }
         let (mut job, tile) = self.run(move |buffers| buffers.finish(encoding)).await?;
-        for (place, rows) in job.buffers.kept.drain(..) {
-            inputs[place].rows = Some(rows);
+        for (index, rows) in job.buffers.kept.drain(..) {
+            inputs[index].kept = Some(rows);
         }
-        if job.charged <= MOST_RECYCLED {
+        if job.charged <= MAX_RECYCLED_MEMORY {
             job.buffers.recycle();
         }
         Ok(tile)
@@ -149,42 +152,43 @@ impl TileJob {
 
     async fn draw_rows(
         mut self,
-        input: &mut Input<'_>,
+        input: &mut LayerInput<'_>,
         tile: TileId,
         huge_shapes: HugeShapes,
-    ) -> Result<Self, Stop> {
+    ) -> Result<Self, Interrupted> {
         let areas: Vec<_> = tile.sources(input.view.layer.options.buffer).collect();
         let mut batches = pin!(input.view.read(&areas, huge_shapes));
-        input.drawn = 0;
+        input.drawn_bytes = 0;
         while let Some(batch) = batches.try_next().await? {
             if batch.lacks_shapes() && huge_shapes == HugeShapes::Withheld {
-                return Err(Stop::NeedsMemory(FOR_HUGE_SHAPES));
+                return Err(Interrupted::NeedsMemory(HUGE_SHAPES_MEMORY));
             }
             let is_full = batch.is_full();
-            input.drawn += batch.size();
-            self.add(batch.size(), batch.memory(), move |buffers| {
+            input.drawn_bytes += batch.size();
+            self.defer(batch.size(), batch.memory(), move |buffers| {
                 buffers.draw_batch(&batch)
             })?;
             if is_full {
-                self = self.catch_up().await?;
+                self = self.flush().await?;
             }
         }
         Ok(self)
     }
 
     /// Adds a step that works through `size` bytes, and takes `memory` to do so.
-    fn add(
+    fn defer(
         &mut self,
         size: usize,
         memory: usize,
         step: impl FnOnce(&mut TileBuffers) -> Result<(), Error> + Send + 'static,
-    ) -> Result<(), Stop> {
+    ) -> Result<(), Interrupted> {
         self.size += size;
         self.steps.push(Box::new(step));
-        self.need(self.needed + memory)
+        self.set_needed(self.needed + memory)
     }
 
-    fn need(&mut self, bytes: usize) -> Result<(), Stop> {
+    /// Charges the reservation for whatever `bytes` exceeds the most so far.
+    fn set_needed(&mut self, bytes: usize) -> Result<(), Interrupted> {
         self.needed = bytes;
         if bytes <= self.charged {
             return Ok(());
@@ -193,7 +197,7 @@ impl TileJob {
             Ok(()) => self.charged = bytes,
             // Doubling keeps the attempts few.
             Err(error) if error.code == Code::Unavailable => {
-                return Err(Stop::NeedsMemory(2 * bytes));
+                return Err(Interrupted::NeedsMemory(2 * bytes));
             }
             Err(error) => return Err(error.with_status(400).into()),
         }
@@ -201,19 +205,20 @@ impl TileJob {
     }
 
     /// Runs the steps so far, and measures what they have left in the buffers.
-    async fn catch_up(self) -> Result<Self, Stop> {
+    async fn flush(self) -> Result<Self, Interrupted> {
         let (mut job, memory) = self.run(|buffers| Ok(buffers.memory())).await?;
         // Finishing what is there takes far less than drawing it did.
         job.size = memory / 12;
-        job.need(memory)?;
+        job.set_needed(memory)?;
         Ok(job)
     }
 
+    /// Runs the deferred steps and then `last`, on a thread of the pool if they are large enough.
     async fn run<T: Send + 'static>(
         mut self,
         last: impl FnOnce(&mut TileBuffers) -> Result<T, Error> + Send + 'static,
     ) -> Result<(Self, T), Error> {
-        work::run(std::mem::take(&mut self.size), move || {
+        render_pool::run(std::mem::take(&mut self.size), move || {
             for step in self.steps.drain(..) {
                 step(&mut self.buffers)?;
             }
@@ -223,14 +228,14 @@ impl TileJob {
     }
 }
 
-impl<'a> From<&'a View> for Input<'a> {
+impl<'a> From<&'a View> for LayerInput<'a> {
     fn from(view: &'a View) -> Self {
         Self {
             view,
-            region: None,
-            keep: 0,
-            rows: None,
-            drawn: 0,
+            cached: None,
+            max_kept_bytes: 0,
+            kept: None,
+            drawn_bytes: 0,
         }
     }
 }

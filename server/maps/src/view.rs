@@ -12,8 +12,8 @@ use platmap_query::{Authorizer, Database, Order, Rows, Scan, Snapshot, Statement
 use platmap_tiles::TileId;
 use serde_json::Value;
 
-use crate::area::{self, Search};
 use crate::batch::{Batch, HUGE_SHAPE, HugeShapes};
+use crate::spatial_filter::{self, Search};
 
 #[derive(Clone)]
 pub struct View {
@@ -39,14 +39,14 @@ impl View {
             ignore_nulls: false,
         };
         let parse = |json| BoolExp::parse(json, catalog.table(layer.table), catalog, dialect);
-        let filter = filter.map(parse).transpose();
+        let filter = filter.map_or(Ok(BoolExp::TRUE), parse);
         Ok(Self {
             snapshot: snapshot.clone(),
             session: session.clone(),
             layer: layer.clone(),
             arguments: Vec::new(),
             past_limit: false,
-            filter: (filter.map_err(|error| error.under("where"))?).unwrap_or(BoolExp::TRUE),
+            filter: filter.map_err(|error| error.under("where"))?,
         })
     }
 
@@ -69,7 +69,7 @@ impl View {
         missing.map(|(argument, _)| argument.name.as_str())
     }
 
-    /// The view without the role's row limit, for a digest, which never leaves the server.
+    /// The view without the role's row limit, for checksums, which never leave the server.
     pub fn past_limit(&self) -> Self {
         Self {
             past_limit: true,
@@ -91,7 +91,8 @@ impl View {
     }
 
     pub fn authorizer(&self) -> Authorizer<'_> {
-        (self.layer).authorizer(self.snapshot.catalog(), &self.session)
+        let catalog = self.snapshot.catalog();
+        self.layer.authorizer(catalog, &self.session)
     }
 
     pub fn rows(&self) -> Rows {
@@ -117,7 +118,8 @@ impl View {
         if huge_shapes == HugeShapes::Withheld {
             stored = stored.apply(Operation::NullIfLarger(HUGE_SHAPE));
         }
-        let shape = (self.layer.drawn(stored)).apply(Operation::Cast(DataType::built_in("bytea")));
+        let to_ewkb = Operation::Cast(DataType::built_in("bytea"));
+        let shape = self.layer.for_drawing(stored).apply(to_ewkb);
         let properties = self.layer.properties.iter().map(Property::value);
         let columns = [shape].into_iter().chain(properties).collect();
         let (authorizer, scan) = (self.authorizer(), Scan { rows, columns });
@@ -153,14 +155,14 @@ impl View {
     ) -> impl Stream<Item = Result<Batch, Error>> + Send + 'a {
         let batches = async_stream::try_stream! {
             let scan = |search| {
-                let near = area::meets(&self.layer, self.table(), areas, search);
+                let near = spatial_filter::intersects(&self.layer, self.table(), areas, search);
                 let rows = Rows { limit, ..self.rows().filtered(near) };
                 let statement = self.statement(rows, huge_shapes)?;
                 Ok::<_, Error>(Box::pin(self.database()?.scan(statement)))
             };
             let mut rows = scan(Search::Indexed)?;
             let mut next = rows.try_next().await;
-            if area::is_transformed(&self.layer) && next.as_ref().is_err_and(is_outside_domain) {
+            if spatial_filter::is_transformed(&self.layer) && next.as_ref().is_err_and(is_outside_domain) {
                 rows = scan(Search::EachRow)?;
                 next = rows.try_next().await;
             }
@@ -180,10 +182,11 @@ impl View {
         batches.map_err(|error| self.explain(error))
     }
 
-    /// Reads one shape, which fails if it has no SRID. Such a layer would else look merely empty.
+    /// Reads one shape, which fails if it has no SRID. Such a layer would otherwise look merely empty.
     async fn require_srid(&self) -> Result<(), Error> {
         let shape = Expr::column(&self.layer.column);
-        let mut rows = (self.rows()).filtered(BoolExp::Compare(shape, Comparison::IsNull(false)));
+        let has_shape = BoolExp::Compare(shape, Comparison::IsNull(false));
+        let mut rows = self.rows().filtered(has_shape);
         rows.limit = Some(1);
         let statement = self.statement(rows, HugeShapes::Withheld)?;
         let mut rows = pin!(self.database()?.scan(statement));

@@ -75,7 +75,8 @@ impl Archive {
     }
 
     pub fn add(&mut self, tile: TileId, gzipped: &[u8]) -> Result<(), Error> {
-        (self.writer.add(tile, gzipped)).map_err(|cause| unwritable(&self.target, cause))
+        let added = self.writer.add(tile, gzipped);
+        added.map_err(|cause| unwritable(&self.target, cause))
     }
 
     pub fn finish(self) -> Result<(), Error> {
@@ -98,7 +99,8 @@ pub fn order(tile: TileId) -> Option<u64> {
 
 impl Writer {
     fn pmtiles(path: &Path, about: &Description) -> Result<Self, Failure> {
-        let ([west, south, east, north], ([x, y], zoom)) = (about.bounds, about.centre());
+        let [west, south, east, north] = about.bounds;
+        let ([x, y], zoom) = about.centre();
         let mut metadata = json!({"name": about.name(), "vector_layers": about.vector_layers()});
         if let Some(attribution) = Layer::attribution_of(&about.layers) {
             metadata["attribution"] = json!(attribution);

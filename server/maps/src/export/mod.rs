@@ -18,11 +18,10 @@ use crate::area::{overlap, to_degrees, union};
 use crate::buffers::Tile;
 use crate::encoding::Encoding;
 use crate::limits::TileLimits;
-use crate::render::{Input, render};
+use crate::render::{LayerInput, render};
 use crate::view::View;
 
-/// How many tiles are drawn at once.
-const AT_ONCE: usize = 4;
+const CONCURRENT_TILES: usize = 4;
 
 pub struct TileExport {
     /// Its extension decides the format.
@@ -62,9 +61,11 @@ impl TileExport {
         for zoom in 0..=self.maxzoom {
             level.sort_by_cached_key(|tile| archive::order(*tile));
             (progress.zoom, progress.done, progress.total) = (zoom, 0, level.len() as u64);
-            let visits = stream::iter(std::mem::take(&mut level));
-            let mut visits = visits.map(|id| self.visit(&views, id)).buffered(AT_ONCE);
-            while let Some((id, tile, has_rows)) = visits.try_next().await? {
+            let tiles = stream::iter(std::mem::take(&mut level));
+            let mut rendered = tiles
+                .map(|id| self.render_tile(&views, id))
+                .buffered(CONCURRENT_TILES);
+            while let Some((id, tile, has_rows)) = rendered.try_next().await? {
                 if !tile.body.bytes.is_empty() {
                     archive.add(id, &tile.body.bytes)?;
                     progress.written += 1;
@@ -115,17 +116,18 @@ impl TileExport {
     }
 
     fn covers(&self, tile: TileId) -> bool {
-        (self.bounds).is_none_or(|bounds| overlap(&bounds, &to_degrees(tile.bounds(0))))
+        let area = to_degrees(tile.bounds(0));
+        self.bounds.is_none_or(|bounds| overlap(&bounds, &area))
     }
 
     /// The tile, and whether any below it may have features.
-    async fn visit(&self, views: &[View], id: TileId) -> Result<(TileId, Tile, bool), Error> {
+    async fn render_tile(&self, views: &[View], id: TileId) -> Result<(TileId, Tile, bool), Error> {
         let is_drawn = |view: &&View| id.z() >= self.minzoom.max(view.layer.minzoom);
-        let (shown, later): (Vec<_>, Vec<_>) = views.iter().partition(is_drawn);
-        let mut inputs: Vec<_> = shown.into_iter().map(Input::from).collect();
+        let (shown, deeper): (Vec<_>, Vec<_>) = views.iter().partition(is_drawn);
+        let mut inputs: Vec<_> = shown.into_iter().map(LayerInput::from).collect();
         let tile = render(&mut inputs, id, Encoding::Gzip, &self.limits).await?;
-        let mut has_rows = inputs.iter().any(|input| input.drawn > 0);
-        for view in later {
+        let mut has_rows = inputs.iter().any(|input| input.drawn_bytes > 0);
+        for view in deeper {
             has_rows = has_rows || view.has_rows(id).await?;
         }
         Ok((id, tile, has_rows))

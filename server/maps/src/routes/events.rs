@@ -15,62 +15,64 @@ use platmap_telemetry::Context;
 use serde_json::json;
 use tokio::sync::watch;
 
-use super::call::Call;
-use crate::sensor::{Signal, sense};
-use crate::tracked::Tracked;
+use super::request::MapRequest;
+use crate::change_detector::{ChangeCount, subscribe};
 use crate::view::View;
+use crate::watched_view::WatchedView;
 
 type Snapshots = watch::Receiver<Arc<Snapshot>>;
 
-/// Each with the name of its layer.
-type Signals = Vec<(String, Signal)>;
+/// Each layer's name, and the count of its changes.
+type Subscriptions = Vec<(String, ChangeCount)>;
 
-pub async fn events(mut call: Call) -> Response {
-    let mut snapshots = call.maps.engine.subscribe();
-    let signals = match check_names(&call).and_then(|()| listen(&mut call, &mut snapshots)) {
-        Ok(signals) => signals,
-        Err(error) => return call.answer(Err::<(), Error>(error)),
-    };
-    let events = Sse::new(stream(call, snapshots, signals)).keep_alive(KeepAlive::default());
+pub async fn events(mut request: MapRequest) -> Response {
+    let mut snapshots = request.maps.engine.subscribe();
+    let subscriptions =
+        match check_names(&request).and_then(|()| listen(&mut request, &mut snapshots)) {
+            Ok(subscriptions) => subscriptions,
+            Err(error) => return request.respond(Err::<(), Error>(error)),
+        };
+    let events =
+        Sse::new(stream(request, snapshots, subscriptions)).keep_alive(KeepAlive::default());
     // The header keeps nginx from holding events back.
     ([("x-accel-buffering", "no")], events).into_response()
 }
 
 /// The layers that are named must exist. Without names, any that cannot be read are left out.
-fn check_names(call: &Call) -> Result<(), Error> {
-    let Some(names) = call.parameter("layers") else {
+fn check_names(request: &MapRequest) -> Result<(), Error> {
+    let Some(names) = request.parameter("layers") else {
         return Ok(());
     };
-    let mut layers = call.layers.several(&names)?.into_iter();
-    layers.try_for_each(|layer| track(call, layer).map(drop))
+    let mut layers = request.layers.several(&names)?.into_iter();
+    layers.try_for_each(|layer| watch_layer(request, layer).map(drop))
 }
 
 fn stream(
-    mut call: Call,
+    mut request: MapRequest,
     mut snapshots: Snapshots,
-    mut signals: Signals,
+    mut subscriptions: Subscriptions,
 ) -> impl Stream<Item = Result<Event, Infallible>> + Send {
-    // The stream is polled outside the request, and its sensors count against the request's caller.
+    // The stream is polled outside the request, and its change detectors count against the request's caller.
     let context = Context::current().untraced();
     async_stream::stream! {
         let mut kind = "ready";
         loop {
-            for (_, signal) in &mut signals {
-                let _ = signal.wait_for(Option::is_some).await;
+            for (_, count) in &mut subscriptions {
+                let _ = count.wait_for(Option::is_some).await;
             }
-            let names = signals.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>();
+            let names = subscriptions.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>();
             yield Ok(event(kind, &names));
             loop {
                 tokio::select! {
                     _ = snapshots.changed() => break,
-                    names = changed(&mut signals) => yield Ok(event("change", &names)),
+                    names = changed(&mut subscriptions) => yield Ok(event("change", &names)),
                 }
             }
             // New metadata may have changed any layer.
             kind = "change";
-            signals.clear();
-            match context.clone().during(|| listen(&mut call, &mut snapshots)) {
-                Ok(renewed) => signals = renewed,
+            subscriptions.clear();
+            match context.clone().during(|| listen(&mut request, &mut snapshots)) {
+                Ok(renewed) => subscriptions = renewed,
                 // The client connects again, and is told why if there is still no room.
                 Err(_) => return,
             }
@@ -78,41 +80,49 @@ fn stream(
     }
 }
 
-/// Moves `call` to the newest metadata, and senses the layers that it asks for.
-fn listen(call: &mut Call, snapshots: &mut Snapshots) -> Result<Signals, Error> {
-    call.snapshot = snapshots.borrow_and_update().clone();
-    call.layers = Layers::of(&call.snapshot, call.session.role());
-    let wanted = call.parameter("layers");
+/// Moves `request` to the newest metadata, and subscribes to the layers that it asks for.
+fn listen(request: &mut MapRequest, snapshots: &mut Snapshots) -> Result<Subscriptions, Error> {
+    request.snapshot = snapshots.borrow_and_update().clone();
+    request.layers = Layers::of(&request.snapshot, request.session.role());
+    let wanted = request.parameter("layers");
     // A layer's own name may hold a comma.
     let wanted: Option<HashSet<_>> = wanted
         .as_deref()
         .map(|all| all.split(',').chain([all]).collect());
     let is_wanted = |name: &str| wanted.as_ref().is_none_or(|names| names.contains(name));
-    let patience = call.maps.options.timeout;
-    (call.layers.iter().filter(|layer| is_wanted(&layer.name)))
-        .filter_map(|layer| track(call, layer).ok())
-        .map(|layer| Ok((layer.view.layer.name.clone(), sense(layer, patience)?)))
-        .collect()
+    let timeout = request.options().timeout;
+    let mut subscriptions = Vec::new();
+    for layer in request.layers.iter().filter(|layer| is_wanted(&layer.name)) {
+        if let Ok(view) = watch_layer(request, layer) {
+            subscriptions.push((layer.name.clone(), subscribe(view, timeout)?));
+        }
+    }
+    Ok(subscriptions)
 }
 
-/// A `where` is not taken, or any caller could start sensors without end, and slow ones.
-fn track(call: &Call, layer: &Arc<Layer>) -> Result<Tracked, Error> {
-    let view = View::new(&call.snapshot, &call.session, layer, None)?;
-    Tracked::new(view, call.maps.options.changes)
+/// The request's `where` is ignored. With it, any caller could start any number of slow change detectors.
+fn watch_layer(request: &MapRequest, layer: &Arc<Layer>) -> Result<WatchedView, Error> {
+    let view = View::new(&request.snapshot, &request.session, layer, None)?;
+    WatchedView::new(view, request.options().changes)
 }
 
 /// Waits for a change, and names every layer that has had one.
-async fn changed(signals: &mut [(String, Signal)]) -> Vec<&str> {
-    if signals.is_empty() {
+async fn changed(subscriptions: &mut [(String, ChangeCount)]) -> Vec<&str> {
+    if subscriptions.is_empty() {
         return std::future::pending().await;
     }
-    let waits = signals.iter_mut().map(|(_, it)| Box::pin(it.changed()));
-    let first = select_all(waits).await.1;
-    (signals.iter_mut().enumerate())
-        .filter_map(|(at, (name, signal))| {
-            (signal.borrow_and_update().has_changed() || at == first).then_some(name.as_str())
-        })
-        .collect()
+    let waits = subscriptions
+        .iter_mut()
+        .map(|(_, it)| Box::pin(it.changed()));
+    // Waiting marks the first change as seen, so that one is found by its index.
+    let (_, first, _) = select_all(waits).await;
+    let mut names = Vec::new();
+    for (index, (name, count)) in subscriptions.iter_mut().enumerate() {
+        if count.borrow_and_update().has_changed() || index == first {
+            names.push(name.as_str());
+        }
+    }
+    names
 }
 
 fn event(kind: &str, layers: &[&str]) -> Event {

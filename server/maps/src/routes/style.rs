@@ -10,49 +10,50 @@ use platmap_tiles::style::{Section, State};
 use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
-use super::call::{Call, json_name};
 use super::listing;
+use super::request::{MapRequest, json_name};
 use crate::view::View;
 use crate::{area, bounds};
 
-/// No layer's source has this name, or it would be a table's.
+/// The basemap's name among the style's sources. The colon keeps it apart from the layers' names.
 const BASEMAP: &str = "platmap:basemap";
 
-pub async fn whole(call: Call) -> Response {
+pub async fn of_all_layers(request: MapRequest) -> Response {
     let outcome = async {
-        let mut views = call.views(call.layers.all())?;
+        let mut views = request.views(request.layers.all())?;
         views.retain(|view| view.missing_argument().is_none());
-        Ok(style(&call, "Platmap", &views).await)
+        Ok(style(&request, "Platmap", &views).await)
     };
-    call.document(outcome.await)
+    request.respond_json(outcome.await)
 }
 
-pub async fn of_layer(Path(file): Path<String>, call: Call) -> Response {
+pub async fn of_layer(Path(file): Path<String>, request: MapRequest) -> Response {
     let outcome = async {
         let names = json_name(&file)?;
-        Ok(style(&call, names, &call.named_views(names)?).await)
+        Ok(style(&request, names, &request.named_views(names)?).await)
     };
-    call.document(outcome.await)
+    request.respond_json(outcome.await)
 }
 
-pub async fn resolved(Path(name): Path<String>, call: Call) -> Response {
-    call.document(resolve(&name, &call))
+pub async fn resolved(Path(name): Path<String>, request: MapRequest) -> Response {
+    request.respond_json(resolve(&name, &request))
 }
 
-fn resolve(name: &str, call: &Call) -> Result<Value, Error> {
-    let layer = call.layers.get(name)?;
+fn resolve(name: &str, request: &MapRequest) -> Result<Value, Error> {
+    let layer = request.layers.get(name)?;
     let expected = |key: &str, what: &str| {
         Error::new(Code::InvalidParams, format!("{key} must be {what}")).under(key)
     };
-    let zoom = (call.parameter("zoom").and_then(|zoom| zoom.parse().ok()))
+    let zoom = request.parameter("zoom").and_then(|zoom| zoom.parse().ok());
+    let zoom = zoom
         .filter(|zoom| (0.0..=24.0).contains(zoom))
         .ok_or_else(|| expected("zoom", "a number from 0 to 24, as in ?zoom=14.5"))?;
-    let state = (call
+    let state = request
         .parameter("state")
-        .map(|it| State::deserialize(json!(it))))
-    .transpose()
-    .map_err(|_| expected("state", "selected or hovered"))?;
-    let properties = match call.json_parameter("properties")? {
+        .map(|state| State::deserialize(json!(state)))
+        .transpose()
+        .map_err(|_| expected("state", "selected or hovered"))?;
+    let properties = match request.json_parameter("properties")? {
         None => Map::new(),
         Some(Value::Object(properties)) => properties,
         Some(_) => return Err(expected("properties", "a JSON object")),
@@ -60,8 +61,8 @@ fn resolve(name: &str, call: &Call) -> Result<Value, Error> {
     Ok(layer.style().resolve(zoom, state, &properties))
 }
 
-async fn style(call: &Call, name: &str, views: &[View]) -> Value {
-    let options = &call.maps.options;
+async fn style(request: &MapRequest, name: &str, views: &[View]) -> Value {
+    let options = request.options();
     let (mut sources, mut legends) = (Map::new(), Map::new());
     let mut shapes = vec![
         json!({"id": "background", "type": "background", "paint": {"background-color": "#f4f2ed"}}),
@@ -77,7 +78,7 @@ async fn style(call: &Call, name: &str, views: &[View]) -> Value {
     let mut labels = Vec::new();
     for view in views {
         let (name, style) = (&view.layer.name, view.layer.style());
-        sources.insert(name.clone(), source(call, view));
+        sources.insert(name.clone(), vector_source(request, view));
         legends.insert(name.clone(), json!(style.legend(name)));
         for (section, drawn) in style.maplibre_layers(name) {
             match section {
@@ -97,16 +98,18 @@ async fn style(call: &Call, name: &str, views: &[View]) -> Value {
     if let Some(glyphs) = &options.glyphs {
         style["glyphs"] = json!(glyphs);
     }
-    if let Some(bounds) = area::union(listing::bounds_of(call, views).await.into_iter().flatten()) {
+    let bounds = listing::bounds_of(request, views).await;
+    if let Some(bounds) = area::union(bounds.into_iter().flatten()) {
         let (centre, zoom) = bounds::camera(bounds);
-        (style["center"], style["zoom"]) = (json!(centre), json!(zoom));
+        style["center"] = json!(centre);
+        style["zoom"] = json!(zoom);
     }
     style
 }
 
-/// It has no bounds but those of `layers.yaml`, so a feature drawn beyond today's shows too.
-fn source(call: &Call, view: &View) -> Value {
-    let mut source = listing::source(call, slice::from_ref(view));
+/// It has bounds only if `layers.yaml` gives them, so that a feature added later outside the present ones shows too.
+fn vector_source(request: &MapRequest, view: &View) -> Value {
+    let mut source = listing::tile_source(request, slice::from_ref(view));
     source["type"] = json!("vector");
     if let Some(bounds) = view.layer.bounds {
         source["bounds"] = json!(bounds);

@@ -9,7 +9,7 @@ use bytes::Bytes;
 use platmap_capacity::{Capacity, Reservation};
 use platmap_model::Error;
 
-use crate::cache::lock;
+use crate::lock::lock;
 
 /// A body up to this size takes no more than its connection's buffers do.
 const SMALL: usize = 64 << 10;
@@ -22,7 +22,7 @@ pub struct TileBody {
     charge: Option<Arc<Mutex<Weak<Reservation>>>>,
 }
 
-struct Sending {
+struct ChargedBytes {
     bytes: Bytes,
     _charge: Arc<Reservation>,
 }
@@ -49,14 +49,14 @@ impl TileBody {
             *shared = Arc::downgrade(&charge);
             charge
         };
-        Ok(Bytes::from_owner(Sending {
+        Ok(Bytes::from_owner(ChargedBytes {
             bytes: self.bytes.clone(),
             _charge: charge,
         }))
     }
 }
 
-impl AsRef<[u8]> for Sending {
+impl AsRef<[u8]> for ChargedBytes {
     fn as_ref(&self) -> &[u8] {
         &self.bytes
     }

@@ -1,4 +1,4 @@
-//! A view with what it takes to keep its results: a name for its rows, and word of their changes.
+//! A view with what caching needs: a key for its rows, and a watch on the tables that they come from.
 
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::sync::{Arc, LazyLock};
@@ -18,19 +18,19 @@ pub static HASHER: LazyLock<foldhash::fast::RandomState> = LazyLock::new(Default
 /// Equal for the callers who see the same features, and for no others. The statement holds the role's
 /// columns and rule, the filters, and exactly those session values that the rule reads.
 #[derive(PartialEq, Eq)]
-pub struct Identity {
+pub struct ViewKey {
     hash: u64,
     layer: String,
     statement: Statement,
 }
 
-impl Hash for Identity {
+impl Hash for ViewKey {
     fn hash<H: Hasher>(&self, state: &mut H) {
         state.write_u64(self.hash);
     }
 }
 
-impl Identity {
+impl ViewKey {
     /// Roughly the bytes that it takes.
     pub fn size(&self) -> usize {
         size_of::<Self>() + self.layer.len() + self.statement.size()
@@ -38,22 +38,22 @@ impl Identity {
 }
 
 #[derive(Clone)]
-pub struct Tracked {
+pub struct WatchedView {
     pub view: View,
-    pub identity: Arc<Identity>,
+    pub key: Arc<ViewKey>,
     /// `None` if the rows can change while no table does.
     pub watch: Option<Watch>,
 }
 
-/// Taken before rows are read, to tell later whether what was made of them still holds.
+/// Taken before rows are read, to tell later whether what was made of them is still current.
 #[derive(Clone, Copy)]
-pub enum Stamp {
+pub enum Version {
     At(Position),
     /// Changes cannot be seen, and the layer has a `max_age`.
     Until(Instant),
 }
 
-impl Tracked {
+impl WatchedView {
     pub fn new(view: View, changes: Changes) -> Result<Self, Error> {
         let layer = view.layer.name.clone();
         let statement = view.statement(view.rows(), HugeShapes::Read)?;
@@ -61,60 +61,64 @@ impl Tracked {
         let watch = (!statement.is_unpredictable())
             .then(|| changes.watch(&view.snapshot, statement.source(), tables))
             .transpose()?;
-        let identity = Arc::new(Identity {
+        let key = Arc::new(ViewKey {
             hash: HASHER.hash_one((&layer, &statement)),
             layer,
             statement,
         });
-        Ok(Self {
-            view,
-            identity,
-            watch,
-        })
+        Ok(Self { view, key, watch })
     }
 
     pub async fn position(&self) -> Option<Position> {
         self.watch.as_ref()?.position().await
     }
 
-    /// `None` if nothing may be kept.
-    pub async fn stamp(&self) -> Option<Stamp> {
+    /// The present version. `None` if nothing may be cached.
+    pub async fn version(&self) -> Option<Version> {
         match self.position().await {
-            Some(position) => Some(Stamp::At(position)),
-            None => Some(Stamp::Until(Instant::now() + self.view.layer.max_age?)),
+            Some(position) => Some(Version::At(position)),
+            None => Some(Version::Until(Instant::now() + self.view.layer.max_age?)),
         }
     }
 
     /// Whether the statement reads no table but the layer's own.
     pub fn reads_one_table(&self) -> bool {
-        self.identity.statement.tables().len() == 1
+        self.key.statement.tables().len() == 1
     }
 
     /// The areas that changed between two positions and reach into a tile. `None` if anything may have changed.
-    pub fn changes(&self, between: (Position, Position), tile: TileId) -> Option<Vec<Area>> {
+    pub fn changed_areas(&self, between: (Position, Position), tile: TileId) -> Option<Vec<Area>> {
         let (watch, layer) = (self.watch.as_ref()?, &self.view.layer);
-        if between.0 >= between.1 || !watch.has_changed(between.0) {
+        let (since, until) = between;
+        if since >= until || !watch.has_changed(since) {
             return Some(Vec::new());
         }
         let sources: Vec<_> = tile.sources(layer.options.buffer).map(to_degrees).collect();
-        let placed = (!self.identity.statement.rereads_root()).then_some(layer.table);
-        watch.areas(placed, between, |area| {
+        // If the statement reads the layer's table twice, a changed row can affect rows that lie elsewhere.
+        let located = (!self.key.statement.rereads_root()).then_some(layer.table);
+        watch.areas(located, between, |area| {
             sources.iter().any(|source| overlap(source, area))
         })
     }
 
-    /// Whether what was read of a tile under `kept` is right for a caller who came at `now`.
-    /// If so, `kept` moves up, and the same changes are not looked through again.
-    pub fn renew(&self, kept: &mut Stamp, now: Stamp, tile: TileId) -> bool {
-        match (kept, now) {
-            (Stamp::At(kept), Stamp::At(now)) => {
-                let holds = (self.changes((*kept, now), tile)).is_some_and(|it| it.is_empty());
-                if holds {
-                    *kept = now.max(*kept);
+    /// Whether it is certain that no change between two positions reaches into a tile.
+    pub fn is_unchanged(&self, between: (Position, Position), tile: TileId) -> bool {
+        self.changed_areas(between, tile)
+            .is_some_and(|areas| areas.is_empty())
+    }
+
+    /// Whether what was read of a tile at the version `cached` is right for a caller who came at `now`.
+    /// If so, `cached` moves up to `now`, so that the same changes are not searched again.
+    pub fn revalidate(&self, cached: &mut Version, now: Version, tile: TileId) -> bool {
+        match (cached, now) {
+            (Version::At(cached), Version::At(now)) => {
+                let is_current = self.is_unchanged((*cached, now), tile);
+                if is_current {
+                    *cached = now.max(*cached);
                 }
-                holds
+                is_current
             }
-            (Stamp::Until(end), Stamp::Until(_)) => Instant::now() < *end,
+            (Version::Until(end), Version::Until(_)) => Instant::now() < *end,
             _ => false,
         }
     }

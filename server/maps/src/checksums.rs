@@ -1,4 +1,4 @@
-//! A hash of a view's rows, by which a change that the caller can see is told from one that it cannot.
+//! Checksums of a view's rows, which tell a change that the caller can see from one that it cannot.
 
 use std::collections::HashMap;
 use std::pin::pin;
@@ -13,36 +13,37 @@ use platmap_tiles::TileId;
 
 use crate::area::{to_world, union};
 use crate::batch::HugeShapes;
+use crate::render_pool;
 use crate::view::View;
-use crate::work;
 
-/// The hash is kept by tiles, at first of this zoom, so that an edit costs a reading of only those around it.
-const FINEST_ZOOM: u8 = 12;
+/// There is a checksum for each cell, at first the tiles of this zoom, so that after a write only the cells
+/// around it are read again.
+const INITIAL_ZOOM: u8 = 12;
 
-/// The cells that one digest may have, and all together. A cell takes about 40 bytes.
-const MOST_CELLS: usize = 1 << 16;
+/// The cells that one view may have, and all views together. A cell takes about 40 bytes.
+const MAX_CELLS: usize = 1 << 16;
 static ALL_CELLS: LazyLock<FairSemaphore> = LazyLock::new(|| FairSemaphore::new(1 << 20, 0));
 
-pub struct Digest {
+pub struct Checksums {
     /// The sum of the hashes of the rows that start in each cell.
     cells: HashMap<TileId, u64>,
     zoom: u8,
     /// Its part of [`ALL_CELLS`].
-    room: Option<Permit>,
+    permit: Option<Permit>,
 }
 
-impl Default for Digest {
+impl Default for Checksums {
     fn default() -> Self {
         Self {
             cells: HashMap::new(),
-            zoom: FINEST_ZOOM,
-            room: None,
+            zoom: INITIAL_ZOOM,
+            permit: None,
         }
     }
 }
 
-impl Digest {
-    /// Reads the rows in these areas again, or all if there are none. Returns whether any differ.
+impl Checksums {
+    /// Reads the rows in these areas again, or all rows for `None`. Returns whether any differ.
     pub async fn update(&mut self, view: &View, areas: Option<Vec<Area>>) -> Result<bool, Error> {
         let area = match areas.map(union) {
             Some(None) => return Ok(false),
@@ -63,7 +64,7 @@ impl Digest {
         let view = view.past_limit();
         let mut batches = pin!(view.read(&cells, HugeShapes::Read));
         while let Some(batch) = batches.try_next().await? {
-            for (point, hash) in work::run(batch.size(), || batch.fingerprints()).await? {
+            for (point, hash) in render_pool::run(batch.size(), || batch.checksums()).await? {
                 let cell = TileId::holding(self.zoom, point);
                 if inside(&cell) {
                     let sum = fresh.entry(cell).or_default();
@@ -77,21 +78,21 @@ impl Digest {
         Ok(differs)
     }
 
-    /// Merges cells until there is room for them. It then tells changes just as well, and reads more rows to do so.
+    /// Merges cells until there is room for them. Larger cells detect the same changes, but read more rows.
     /// It loses the cells if it is cancelled.
-    pub async fn fit(&mut self) -> Result<(), Error> {
+    pub async fn shrink_to_budget(&mut self) -> Result<(), Error> {
         loop {
             let count = self.cells.len();
-            self.room = None;
-            if count <= MOST_CELLS {
-                self.room = ALL_CELLS.try_acquire(Claim::current(), count);
+            self.permit = None;
+            if count <= MAX_CELLS {
+                self.permit = ALL_CELLS.try_acquire(Claim::current(), count);
             }
-            if self.room.is_some() || self.zoom == 0 {
+            if self.permit.is_some() || self.zoom == 0 {
                 return Ok(());
             }
             let (cells, zoom) = (std::mem::take(&mut self.cells), self.zoom - 1);
             let size = count * size_of::<(TileId, u64)>();
-            self.cells = work::run(size, move || Ok(merged(cells, zoom))).await?;
+            self.cells = render_pool::run(size, move || Ok(merged(cells, zoom))).await?;
             self.zoom = zoom;
         }
     }

@@ -1,29 +1,36 @@
-//! What every map request brings, and how it is answered.
+//! What every map route needs of its request: the caller's session, layers and views, and how to answer.
 
 use std::borrow::Cow;
 use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::FromRequestParts;
-use axum::http::header::{AUTHORIZATION, CACHE_CONTROL, CONTENT_TYPE, COOKIE};
+use axum::http::header::{ACCEPT_ENCODING, AUTHORIZATION, CACHE_CONTROL, CONTENT_TYPE, COOKIE};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use platmap_capacity::{AnswerBuffer, Capacity, Reservation};
 use platmap_layers::{Layer, Layers, path_segment};
 use platmap_model::{Code, Error, Session};
-use platmap_query::Snapshot;
+use platmap_query::{Engine, Snapshot};
 use serde_json::Value;
 
-use super::Maps;
-use crate::cache::Cache;
+use crate::encoding::Encoding;
+use crate::options::MapOptions;
+use crate::tile_cache::TileCache;
 use crate::view::View;
 
 /// What a byte of the URL may take for each layer: as a parsed `where`, a statement, and the URLs in a document.
 const MEMORY_PER_URL_BYTE: usize = 32;
 
-pub struct Call {
-    pub(super) maps: Arc<Maps>,
+/// The state that the routes share.
+pub struct Maps {
+    pub engine: Engine,
+    pub options: MapOptions,
+}
+
+pub struct MapRequest {
+    pub maps: Arc<Maps>,
     pub snapshot: Arc<Snapshot>,
     pub session: Session,
     pub layers: Arc<Layers>,
@@ -32,7 +39,7 @@ pub struct Call {
     memory: Reservation,
 }
 
-impl FromRequestParts<Arc<Maps>> for Call {
+impl FromRequestParts<Arc<Maps>> for MapRequest {
     type Rejection = StatusCode;
 
     async fn from_request_parts(parts: &mut Parts, maps: &Arc<Maps>) -> Result<Self, StatusCode> {
@@ -50,7 +57,18 @@ impl FromRequestParts<Arc<Maps>> for Call {
     }
 }
 
-impl Call {
+impl MapRequest {
+    pub fn options(&self) -> &MapOptions {
+        &self.maps.options
+    }
+
+    /// The content coding that the caller prefers.
+    pub fn encoding(&self) -> Encoding {
+        let header = self.headers.get(ACCEPT_ENCODING);
+        let accepted = header.and_then(|header| header.to_str().ok());
+        Encoding::negotiate(accepted.unwrap_or_default())
+    }
+
     pub fn parameter(&self, name: &str) -> Option<Cow<'_, str>> {
         let mut pairs = form_urlencoded::parse(self.uri.query()?.as_bytes());
         pairs.find(|(key, _)| key == name).map(|(_, value)| value)
@@ -87,21 +105,21 @@ impl Call {
         let layers: Vec<_> = layers.into_iter().collect();
         self.charge_url(layers.len())?;
         let filter = self.json_parameter("where")?;
-        let given = |name: &str| {
-            let is_ours = ["token", "where"].contains(&name);
-            self.parameter(name)
-                .filter(|_| !is_ours)
-                .map(Cow::into_owned)
+        let argument = |name: &str| match name {
+            "token" | "where" => None,
+            _ => self.parameter(name).map(Cow::into_owned),
         };
         let view = |layer| {
-            View::new(&self.snapshot, &self.session, layer, filter.as_ref())?.with_arguments(given)
+            let view = View::new(&self.snapshot, &self.session, layer, filter.as_ref())?;
+            view.with_arguments(argument)
         };
         layers.into_iter().map(view).collect()
     }
 
-    /// The caller chooses the host and the query string, and every layer has its own copies of them.
+    /// Charges the URL to the request's memory. The caller chooses the host and the query string, and every
+    /// layer has its own copies of them.
     fn charge_url(&self, layers: usize) -> Result<(), Error> {
-        let base = self.maps.options.public_url.base(&self.headers);
+        let base = self.options().public_url.base(&self.headers);
         let length = base.len() + self.uri.query().map_or(0, str::len);
         let memory = layers * length * MEMORY_PER_URL_BYTE;
         if memory > Capacity::get().limits.max_answer_bytes {
@@ -113,33 +131,33 @@ impl Call {
         self.memory.charge(memory)
     }
 
-    pub fn cache(&self) -> Arc<Cache> {
-        self.snapshot.derived(|_| Cache::new(&self.maps.options))
+    pub fn cache(&self) -> Arc<TileCache> {
+        self.snapshot.derived(|_| TileCache::new(self.options()))
     }
 
     /// The URL of `/{route}/{layers}{suffix}`, with this request's query string.
     pub fn url(&self, route: &str, views: &[View], suffix: &str) -> String {
         let names = views.iter().map(|view| path_segment(&view.layer.name));
         let names = names.map(|it| it.to_string()).collect::<Vec<_>>().join(",");
-        let base = self.maps.options.public_url.base(&self.headers);
-        // A map would take raw braces for the marks of its template.
-        let query = (self.uri.query().filter(|query| !query.is_empty()))
-            .map(|query| format!("?{}", query.replace('{', "%7B").replace('}', "%7D")));
-        format!(
-            "{base}/{route}/{names}{suffix}{}",
-            query.unwrap_or_default()
-        )
+        let base = self.options().public_url.base(&self.headers);
+        let query = match self.uri.query() {
+            None | Some("") => String::new(),
+            // A map client would take raw braces for placeholders such as `{z}`.
+            Some(query) => format!("?{}", query.replace('{', "%7B").replace('}', "%7D")),
+        };
+        format!("{base}/{route}/{names}{suffix}{query}")
     }
 
     /// Whether anybody at all would get the same answer.
     pub fn is_anonymous(&self) -> bool {
         let credentials = |name| name == AUTHORIZATION || name == COOKIE;
-        self.maps.options.anonymous_role.as_ref() == Some(self.session.role())
+        self.options().anonymous_role.as_ref() == Some(self.session.role())
             && self.session.variables().len() == 1
             && !self.headers.keys().any(credentials)
     }
 
-    pub fn answer(&self, outcome: Result<impl IntoResponse, Error>) -> Response {
+    /// An error's details are shown only to the admin.
+    pub fn respond(&self, outcome: Result<impl IntoResponse, Error>) -> Response {
         let error = match outcome {
             Ok(answer) => return answer.into_response(),
             Err(error) => error,
@@ -149,12 +167,12 @@ impl Call {
         (status, [(CACHE_CONTROL, "no-store")], body).into_response()
     }
 
-    pub fn document(&self, outcome: Result<Value, Error>) -> Response {
+    pub fn respond_json(&self, outcome: Result<Value, Error>) -> Response {
         let headers = [
             (CONTENT_TYPE, "application/json"),
             (CACHE_CONTROL, "private, no-cache"),
         ];
-        self.answer(outcome.and_then(|json| {
+        self.respond(outcome.and_then(|json| {
             let mut body = AnswerBuffer::default();
             body.push(json.to_string().as_bytes())?;
             Ok((headers, body.into_bytes()))

@@ -1,4 +1,4 @@
-//! Keeps work for the CPU off the async threads, and shares it fairly between callers.
+//! The threads that draw tiles. They keep that work off the async threads, and callers take turns on them.
 //!
 //! Heavy jobs have threads of their own, so a light one never waits for them. The threads are few and always the same
 //! ones, since each that has drawn a large tile holds on to much memory.
@@ -12,15 +12,15 @@ use platmap_capacity::{Claim, FairSemaphore};
 use platmap_model::{Code, Error};
 use tokio::sync::oneshot;
 
-use crate::cache::lock;
+use crate::lock::lock;
 
-/// Work on fewer bytes than this is over in about the time that handing it to a thread takes.
-const SLIGHT: usize = 24 << 10;
+/// Work on fewer bytes than this runs on the calling thread, since handing it over would take about as long.
+const INLINE_BYTES: usize = 24 << 10;
 
-/// More than a batch of ordinary rows has.
-const HEAVY: usize = 2 << 20;
+/// Work on this many bytes is heavy. A batch of ordinary rows has fewer.
+const HEAVY_BYTES: usize = 2 << 20;
 
-/// As for the async threads, which read the same nested shapes.
+/// Reading a nested shape recurses, so these threads have stacks as large as the async threads'.
 const STACK_BYTES: usize = 16 << 20;
 
 type Job = Box<dyn FnOnce() + Send>;
@@ -68,9 +68,9 @@ pub async fn run<T: Send + 'static>(
     job: impl FnOnce() -> Result<T, Error> + Send + 'static,
 ) -> Result<T, Error> {
     let pool = match size {
-        ..SLIGHT => return job(),
-        SLIGHT..HEAVY => &LIGHT_POOL,
-        HEAVY.. => &HEAVY_POOL,
+        ..INLINE_BYTES => return job(),
+        INLINE_BYTES..HEAVY_BYTES => &LIGHT_POOL,
+        HEAVY_BYTES.. => &HEAVY_POOL,
     };
     let failed = || Error::new(Code::Unexpected, "the tile could not be drawn");
     let turn = pool.turns.acquire(Claim::current(), 1).await;
