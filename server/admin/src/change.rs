@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use platmap_database::{IntoLease, Lease};
 use platmap_model::catalog::SourceSchemas;
 use platmap_model::metadata::{LogicalModelMetadata, NativeQueryMetadata, SourceMetadata};
 use platmap_model::{
     Catalog, Code, DatabaseSchema, Error, Metadata, QualifiedName, Session, SourceName,
 };
-use platmap_query::{Lease, Snapshot, Transaction};
+use platmap_query::{Snapshot, Transaction};
 use serde_json::Value;
 use sqlx::{Executor, PgConnection};
 
@@ -106,12 +107,12 @@ impl<'a> Change<'a> {
             Some(index) => self.transactions.remove(index).1,
             None => postgres::begin(&site.scripts).await?,
         };
-        Ok(site.scripts.resume(lease))
+        Ok(Transaction::resume(site.scripts.clone(), lease))
     }
 
     pub fn take_back(&mut self, site: &Arc<Site>, transaction: Transaction) -> Result<(), Error> {
         self.transactions
-            .push((site.clone(), transaction.suspend()?));
+            .push((site.clone(), transaction.into_lease()?));
         Ok(())
     }
 

@@ -25,8 +25,8 @@ impl Change<'_> {
             let catalog = snapshot.catalog();
             let request = Request { catalog, session };
             let table = request.table(args)?;
-            let database = snapshot.database(&table.source)?;
-            let mut transaction = database.begin(Lane::Prompt, session, &[table.id]).await?;
+            let executor = snapshot.executor(&table.source)?;
+            let mut transaction = executor.begin(Lane::Prompt, session, &[table.id]).await?;
             let answer = request.run(&mut transaction, kind, table, args).await?;
             return transaction.commit().await.map(|()| answer);
         }

@@ -6,7 +6,7 @@ use axum::http::{HeaderMap, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use axum::{Extension, Json, Router};
-use platmap_capacity::{BodyLimit, RequestBody, Reservation};
+use platmap_capacity::{BodyLimit, RequestBody, Reservation, blocking};
 use platmap_model::{Code, Error, JsonText, Session};
 use serde_json::Value;
 
@@ -61,7 +61,7 @@ async fn answer(
 async fn read(body: Body) -> Result<(Value, Reservation), Error> {
     let RequestBody { bytes, memory, .. } = RequestBody::read(body, BODY_LIMIT).await?;
     let invalid = |cause: serde_json::Error| Error::new(Code::InvalidJson, cause.to_string());
-    let request = tokio::task::block_in_place(|| {
+    let request = blocking::run(|| {
         let values = JsonText::parse(&bytes).map_err(invalid)?.size().values;
         memory.charge(values * VALUE_BYTES)?;
         serde_json::from_slice(&bytes).map_err(invalid)

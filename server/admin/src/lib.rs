@@ -5,7 +5,6 @@
 
 mod actions;
 mod args;
-mod aside;
 mod change;
 mod data;
 mod dependents;
@@ -30,6 +29,5 @@ mod unused;
 mod upgrades;
 mod verify;
 
-pub use aside::aside;
 pub use service::{Admin, Check, Clashes, Options};
 pub use sources::Placement;

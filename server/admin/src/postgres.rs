@@ -3,9 +3,9 @@
 use std::time::{Duration, Instant};
 
 use futures_util::TryStreamExt;
+use platmap_database::{Database, Lease};
 use platmap_model::{Code, Error};
 use platmap_project::script::Statement;
-use platmap_query::{Database, Lease};
 use serde_json::json;
 use sqlx::postgres::{PgDatabaseError, PgErrorPosition, PgRow};
 use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Row};

@@ -4,14 +4,15 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use platmap_capacity::blocking;
+use platmap_database::{Database, Isolation, RawDatabases};
 use platmap_model::catalog::{CatalogOptions, Object};
 use platmap_model::declared::Types;
 use platmap_model::{Catalog, Code, DatabaseSchema, Error, Session};
-use platmap_query::{Database, Engine, Isolation, Snapshot};
+use platmap_query::{Engine, Snapshot};
 use serde_json::Value;
 use sqlx::{Executor, Row};
 
-use crate::aside::aside;
 use crate::change::Change;
 use crate::postgres::failure;
 use crate::remotes::Remotes;
@@ -150,18 +151,17 @@ impl Admin {
     /// Runs one request of the metadata API, such as `{"type": "pg_track_table", "args": {…}}`, all or nothing.
     pub async fn execute(&self, session: &Session, request: &Value) -> Result<Value, Error> {
         let mut change = Change::new(self, session);
-        let answer = aside(change.request(request)).await?;
-        aside(change.commit()).await?;
+        let answer = blocking::run_async(change.request(request)).await?;
+        blocking::run_async(change.commit()).await?;
         Ok(answer)
     }
 
     /// Tells every source, since several may share the database that was written.
     pub(crate) fn note_commit(&self) {
         let snapshot = self.0.engine.snapshot();
-        snapshot
-            .databases()
-            .values()
-            .for_each(Database::note_commit);
+        for (_, database) in snapshot.databases() {
+            database.note_commit();
+        }
     }
 
     pub(crate) fn served(&self) -> Option<i64> {
@@ -178,10 +178,9 @@ impl Admin {
         let mut served = self.0.served.lock().unwrap_or_else(PoisonError::into_inner);
         if is_due(*served) {
             *served = Some(version);
-            snapshot
-                .databases()
-                .values()
-                .for_each(Database::note_schema_change);
+            for (_, database) in snapshot.databases() {
+                database.note_schema_change();
+            }
             self.0.pools.keep_only(&snapshot);
             self.0.engine.replace(snapshot);
         }
@@ -218,7 +217,7 @@ impl Admin {
             let outcome = async {
                 let is_retry_due = loaded.elapsed() > RETRY && self.lacks_a_source();
                 if Some(self.stored_version().await?) != self.served() || is_retry_due {
-                    aside(self.load(false)).await?;
+                    blocking::run_async(self.load(false)).await?;
                     loaded = Instant::now();
                 }
                 Ok::<_, Error>(())
@@ -245,14 +244,14 @@ impl Admin {
                 shared.agents.refresh(metadata, all)
             );
             has_news |= news.0 || news.1;
-            has_news = has_news && aside(self.load(true)).await.is_err();
+            has_news = has_news && blocking::run_async(self.load(true)).await.is_err();
         }
     }
 
     fn lacks_a_source(&self) -> bool {
         let snapshot = self.0.engine.snapshot();
         let mut faults = snapshot.catalog().inconsistencies().iter();
-        faults.any(|fault| matches!(&fault.object, Object::Source(name) if snapshot.databases().contains_key(name)))
+        faults.any(|fault| matches!(&fault.object, Object::Source(name) if snapshot.database(name).is_ok()))
     }
 
     async fn stored_version(&self) -> Result<i64, Error> {

@@ -4,10 +4,11 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
+use platmap_database::{Database, DatabaseOptions, Isolation, RawDatabases};
 use platmap_model::metadata::SourceMetadata;
 use platmap_model::{Code, Error};
 use platmap_project::metadata::items;
-use platmap_query::{Database, DatabaseOptions, Isolation, Snapshot};
+use platmap_query::Snapshot;
 use serde_json::Value;
 use sqlx::postgres::PgConnectOptions;
 use tokio::sync::OnceCell;
@@ -90,7 +91,7 @@ impl Pools {
     /// Lets go of the connections to databases that the metadata no longer names.
     pub fn keep_only(&self, snapshot: &Snapshot) {
         let mut pools = self.serving.lock().unwrap_or_else(PoisonError::into_inner);
-        pools.retain(|name, _| snapshot.databases().contains_key(&name.as_str().into()));
+        pools.retain(|name, _| snapshot.database(&name.as_str().into()).is_ok());
         let mut sites = self.sites.lock().unwrap_or_else(PoisonError::into_inner);
         let is_named = |url: &String| pools.values().any(|((known, _), _)| known == url);
         sites.retain(|url, site| is_named(url) || Arc::strong_count(site) > 1);

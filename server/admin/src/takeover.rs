@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use platmap_database::{Database, RawDatabases};
 use platmap_model::{Code, Error, Metadata, Session};
 use platmap_project::DEFAULT_SOURCE;
 use platmap_project::metadata::{items, new_source, upgrade};
 use platmap_project::migrations::{Record, Version};
-use platmap_query::Database;
 use serde_json::Value;
 use sqlx::{Executor, PgConnection, Row};
 

@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::time::SystemTime;
 
+use platmap_database::Database;
 use platmap_model::sql_text::quote_identifier;
 use platmap_model::{Code, Error, Session};
 use platmap_project::migrations::Step;
-use platmap_query::Database;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use sqlx::{AssertSqlSafe, Executor};

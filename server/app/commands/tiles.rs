@@ -6,6 +6,7 @@ use std::sync::Arc;
 use anyhow::{Context, bail, ensure};
 use clap::{Args, Subcommand, value_parser};
 use indicatif::{ProgressBar, ProgressStyle};
+use platmap_database::RawDatabases;
 use platmap_maps::{ExportProgress, TileExport};
 use platmap_query::Snapshot;
 

@@ -11,6 +11,7 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use platmap_auth::{Authenticator, Secret};
 use platmap_capacity::Capacity;
+use platmap_database::RawDatabases;
 use platmap_model::{Code, Error};
 use platmap_outbound::events;
 use platmap_query::{Engine, Snapshot};

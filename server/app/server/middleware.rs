@@ -14,9 +14,8 @@ use axum::http::{HeaderValue, Method};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
 use futures_util::future::Either;
-use platmap_admin::aside;
 use platmap_auth::{Authenticator, Protocol, Rejection};
-use platmap_capacity::Claim;
+use platmap_capacity::{Claim, blocking};
 use platmap_http::RouteLabel;
 use platmap_http::event_stream::{self, is_event_stream};
 use platmap_limits::{ApiLimits, CallerIdentifier, RATE_WINDOW};
@@ -109,9 +108,9 @@ impl Middleware {
 
         let answer = match protocol {
             // A feed's filter or page can take long to work through, and there may be only one async thread.
-            Protocol::Feed { .. } => {
-                Either::Left(aside(self.with_limits(session, address, request, next)))
-            }
+            Protocol::Feed { .. } => Either::Left(blocking::run_async(
+                self.with_limits(session, address, request, next),
+            )),
             _ => Either::Right(self.with_limits(session, address, request, next)),
         };
         let mut response = answer.await;

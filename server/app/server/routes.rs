@@ -17,6 +17,7 @@ use platmap_files::Files;
 use platmap_graphql::Graphql;
 use platmap_http::{RequestHandler, RouteLabel};
 use platmap_model::{Code, Error};
+use platmap_outbound::actions::ActionLog;
 use tower::Service;
 
 use super::middleware::Middleware;
@@ -57,7 +58,7 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<(Routes,
     platmap_outbound::collector::start(&engine);
     let graphql = Graphql::new(
         engine.clone(),
-        admin.database().clone(),
+        ActionLog::new(admin.database().clone()),
         settings.maps.changes(),
         settings.graphql.options(),
     );

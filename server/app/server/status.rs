@@ -4,6 +4,7 @@ use axum::extract::{RawQuery, State};
 use axum::http::StatusCode;
 use axum::routing::get;
 use axum::{Extension, Json, Router};
+use platmap_database::RawDatabases;
 use platmap_model::Session;
 use platmap_query::Engine;
 use serde_json::{Value, json};
@@ -21,7 +22,7 @@ async fn health(
     RawQuery(query): RawQuery,
 ) -> (StatusCode, &'static str) {
     let snapshot = engine.snapshot();
-    for database in snapshot.databases().values() {
+    for (_, database) in snapshot.databases() {
         if !database.answers().await {
             return (StatusCode::INTERNAL_SERVER_ERROR, "ERROR");
         }

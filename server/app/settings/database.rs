@@ -5,8 +5,8 @@ use std::time::Duration;
 use clap::builder::BoolishValueParser;
 use clap::{ArgAction, Args, ValueEnum};
 use platmap_admin::Options;
+use platmap_database::Isolation;
 use platmap_model::catalog::CatalogOptions;
-use platmap_query::Isolation;
 
 #[derive(Args)]
 #[command(next_help_heading = "Database")]

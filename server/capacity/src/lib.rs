@@ -4,6 +4,7 @@
 //! It learns who is asking from the task's telemetry context. Memory belongs to the process, so its budgets are in one
 //! [`Capacity`] that every crate can reach.
 
+pub mod blocking;
 mod body;
 mod buffer;
 mod memory;

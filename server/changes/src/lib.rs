@@ -20,6 +20,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use listener::Listener;
+use platmap_database::RawDatabases;
 use platmap_model::{SourceName, TableId};
 use platmap_query::Snapshot;
 

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use platmap_database::Database;
 use platmap_model::{Table, TableId};
-use platmap_query::Database;
 use tokio::sync::{Notify, watch};
 
 use tokio::time::Instant;

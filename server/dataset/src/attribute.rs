@@ -11,8 +11,7 @@ use platmap_layers::LON_LAT;
 use platmap_model::catalog::Column;
 use platmap_model::filter::Operation;
 use platmap_model::{Code, DataType, Error, Expr, TypeKind};
-use sqlx::Row;
-use sqlx::postgres::PgRow;
+use platmap_query::Row;
 
 use crate::error::format_error;
 
@@ -139,7 +138,7 @@ impl Attribute {
         }
     }
 
-    pub fn read<'r>(&self, row: &'r PgRow, place: usize) -> Result<Value<'r>, Error> {
+    pub fn read<'r>(&self, row: &'r Row, place: usize) -> Result<Value<'r>, Error> {
         if self.spatial.is_none() {
             return read_value(self.kind, row, place);
         }
@@ -149,7 +148,7 @@ impl Attribute {
 }
 
 /// The values of a row that starts with these attributes.
-pub fn read_all<'r>(attributes: &[Attribute], row: &'r PgRow) -> Result<Vec<Value<'r>>, Error> {
+pub fn read_all<'r>(attributes: &[Attribute], row: &'r Row) -> Result<Vec<Value<'r>>, Error> {
     let each = attributes.iter().enumerate();
     each.map(|(place, attribute)| attribute.read(row, place))
         .collect()
@@ -162,12 +161,9 @@ fn mismatch() -> Error {
     )
 }
 
-fn bytes(row: &PgRow, place: usize) -> Result<Option<&[u8]>, Error> {
-    row.try_get_unchecked(place).map_err(|_| mismatch())
-}
-
-pub fn read_geometry(row: &PgRow, place: usize) -> Result<Option<Geometry>, Error> {
-    let read = bytes(row, place)?
+pub fn read_geometry(row: &Row, place: usize) -> Result<Option<Geometry>, Error> {
+    let read = row
+        .value(place)
         .map(wkb::read)
         .transpose()
         .map_err(format_error)?;
@@ -175,8 +171,8 @@ pub fn read_geometry(row: &PgRow, place: usize) -> Result<Option<Geometry>, Erro
 }
 
 /// What no client can represent is null: a decimal that is not a number, and a date outside the years 1 to 9999.
-pub fn read_value(kind: Kind, row: &PgRow, place: usize) -> Result<Value<'_>, Error> {
-    let Some(bytes) = bytes(row, place)? else {
+pub fn read_value(kind: Kind, row: &Row, place: usize) -> Result<Value<'_>, Error> {
+    let Some(bytes) = row.value(place) else {
         return Ok(Value::Null);
     };
     let integer = || match *bytes {

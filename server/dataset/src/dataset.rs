@@ -8,7 +8,7 @@ use platmap_model::catalog::{Column, SelectPermission};
 use platmap_model::filter::Operation;
 use platmap_model::metadata::RootField;
 use platmap_model::{BoolExp, Error, Expr, Table};
-use platmap_query::{Authorizer, Database, Numbering, Order, Rows};
+use platmap_query::{Authorizer, Executor, Numbering, Order, Rows};
 
 use crate::attribute::{Attribute, Spatial};
 use crate::context::RequestContext;
@@ -195,8 +195,8 @@ impl<'a> Dataset<'a> {
         }
     }
 
-    pub fn database(&self) -> Result<&'a Database, Error> {
-        self.context.snapshot.database(&self.table.source)
+    pub fn executor(&self) -> Result<&'a Executor, Error> {
+        self.context.snapshot.executor(&self.table.source)
     }
 
     /// False where the role has `limit: 0`. Its pages are then empty however many rows match.

@@ -7,8 +7,7 @@ use platmap_formats::{Kind, Value};
 use platmap_layers::LON_LAT;
 use platmap_model::filter::{Aggregate, Comparison, Operand, Operator};
 use platmap_model::{BoolExp, Code, Error, Expr, Literal};
-use platmap_query::{Groups, Lane, Rows, Scan, Statement};
-use sqlx::postgres::PgRow;
+use platmap_query::{Groups, Lane, Row, Rows, Scan, Statement};
 
 use crate::attribute::read_value;
 use crate::dataset::Dataset;
@@ -43,7 +42,7 @@ impl Dataset<'_> {
     pub async fn page(
         &self,
         mut scan: Scan,
-        mut each: impl FnMut(&PgRow) -> Result<bool, Error>,
+        mut each: impl FnMut(&Row) -> Result<bool, Error>,
     ) -> Result<Page, Error> {
         let (rows, size) = (scan.rows.clone(), scan.rows.limit.unwrap_or(u64::MAX));
         let key = match self.key.as_slice() {
@@ -54,7 +53,7 @@ impl Dataset<'_> {
         };
         scan.columns.extend(key.map(|(key, _)| key.selected()));
         scan.rows.limit = scan.rows.limit.map(|limit| limit.saturating_add(1));
-        let mut found = Box::pin(self.database()?.scan(self.statement(scan)?));
+        let mut found = Box::pin(self.executor()?.scan(self.statement(scan)?));
         let (mut count, mut more, mut last) = (0, false, None);
         while let Some(row) = found.try_next().await? {
             if count == size {
@@ -86,7 +85,7 @@ impl Dataset<'_> {
     }
 
     pub async fn finds_any(&self, statement: Statement) -> Result<bool, Error> {
-        let found: Vec<_> = Box::pin(self.database()?.scan(statement))
+        let found: Vec<_> = Box::pin(self.executor()?.scan(statement))
             .try_collect()
             .await?;
         Ok(!found.is_empty())
@@ -146,12 +145,9 @@ impl Dataset<'_> {
         })
     }
 
-    pub fn groups(
-        &self,
-        groups: Groups,
-    ) -> Result<BoxStream<'static, Result<PgRow, Error>>, Error> {
+    pub fn groups(&self, groups: Groups) -> Result<BoxStream<'static, Result<Row, Error>>, Error> {
         let statement = self.authorizer().groups(groups)?.print()?;
-        Ok(self.database()?.scan(statement).boxed())
+        Ok(self.executor()?.scan(statement).boxed())
     }
 
     /// Where the features lie, in longitude and latitude: as `layers.yaml` says, or else computed from the rows.
@@ -168,7 +164,7 @@ impl Dataset<'_> {
     /// The box around `shape` in all of `rows`, unless they have none.
     pub async fn extent(&self, rows: Rows, shape: Expr) -> Result<Option<Bounds>, Error> {
         let statement = self.authorizer().extent(rows, shape)?.print()?;
-        let answer = self.database()?.select_in(Lane::Bulk, &statement).await?;
+        let answer = self.executor()?.select_in(Lane::Bulk, &statement).await?;
         let answer: serde_json::Value =
             serde_json::from_slice(answer.as_bytes()).unwrap_or_default();
         let Some(extent) = Some(&answer["totals"]["extent"]).filter(|extent| extent.is_object())

@@ -2,16 +2,15 @@
 
 use platmap_capacity::{Capacity, Reservation};
 use platmap_model::Error;
-use sqlx::Row;
-use sqlx::postgres::PgRow;
+use platmap_query::Row;
 
 /// A shape is held as it came, parsed in twice that size, and then as text.
 const GROWTH: usize = 5;
 
 /// The bytes of its values, each with the 4 that give its length.
-pub fn row_size(row: &PgRow) -> usize {
-    let size = |place| Some(row.try_get_raw(place).ok()?.as_bytes().ok()?.len());
-    4 * row.len() + (0..row.len()).filter_map(size).sum::<usize>()
+pub fn row_size(row: &Row) -> usize {
+    let size = |value: Option<&[u8]>| 4 + value.map_or(0, <[u8]>::len);
+    row.values().map(size).sum()
 }
 
 /// Holds enough of `--request-memory-mb` for the largest row, or batch of rows, so far.

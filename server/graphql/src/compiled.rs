@@ -6,12 +6,13 @@
 use std::sync::Arc;
 
 use apollo_compiler::Name;
+use platmap_capacity::blocking;
 use platmap_model::{Catalog, InputValue, JsonString, RoleName, Session};
 use platmap_query::Statement;
 
 use crate::Request;
 use crate::bind::{Marked, Uses};
-use crate::effort::{HEAVY_PARTS, compute, weight};
+use crate::effort::{HEAVY_PARTS, weight};
 use crate::plan::{Plan, Step};
 use crate::request::Variables;
 
@@ -93,7 +94,9 @@ impl Variant {
             size += match piece {
                 Piece::Text(text) => text.len(),
                 Piece::Read(statement) => {
-                    (statement.marked_values()).for_each(|number| is_bound[number] = true);
+                    statement
+                        .variables()
+                        .for_each(|number| is_bound[number] = true);
                     statement.size()
                 }
             };
@@ -146,7 +149,8 @@ impl Variant {
             Piece::Text(text) => Some(Step::Text(text.clone())),
             Piece::Read(statement) => statement.refill(&values, session).map(Step::Read),
         });
-        compute(parts > HEAVY_PARTS, || steps.collect::<Option<_>>()).map(Plan::of_plain_steps)
+        blocking::run_if(parts > HEAVY_PARTS, || steps.collect::<Option<_>>())
+            .map(Plan::of_plain_steps)
     }
 }
 

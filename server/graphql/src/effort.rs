@@ -15,15 +15,6 @@ pub const HEAVY_TEXT: usize = 8 << 10;
 /// Fields and values to bind and plan.
 pub const HEAVY_PARTS: usize = 1000;
 
-/// While heavy work runs, the thread's other tasks go on in another.
-pub fn compute<T>(heavy: bool, work: impl FnOnce() -> T) -> T {
-    if heavy {
-        tokio::task::block_in_place(work)
-    } else {
-        work()
-    }
-}
-
 /// What planning has to go through. A short text can hold much, since fragments and variables are copied to each use.
 #[derive(Clone, Copy, Default)]
 pub struct Effort {

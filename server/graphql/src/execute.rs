@@ -1,12 +1,11 @@
 //! Runs one operation's plan, and adds what it gives to the answer.
 
-use platmap_capacity::Reservation;
+use platmap_capacity::{Reservation, blocking};
 use platmap_model::{Code, Error, Session};
 use platmap_query::{Lane, Outcome, Snapshot, Transaction};
 
 use crate::answer::Answer;
 use crate::beyond::{Budget, Context};
-use crate::effort::compute;
 use crate::observe::Observed;
 use crate::plan::{Plan, Step};
 use crate::planning::Planning;
@@ -48,10 +47,9 @@ impl Graphql {
     }
 
     pub(crate) fn context<'a>(&'a self, snapshot: &'a Snapshot, caller: &'a Caller) -> Context<'a> {
-        let home = &self.0.home;
         Context {
             snapshot,
-            home,
+            action_log: &self.0.action_log,
             caller,
         }
     }
@@ -111,7 +109,7 @@ impl Plan<'_> {
         for join in &self.joins {
             join.fill(&mut data, context, budget).await?;
         }
-        compute(true, move || answer.push(data.to_string()))
+        blocking::run(move || answer.push(data.to_string()))
     }
 }
 
@@ -132,7 +130,7 @@ async fn run_steps(
             (Step::Begin(source, tables), open, _) => {
                 commit(open.take(), budget).await?;
                 let begin =
-                    (snapshot.database(source)?).begin(Lane::Prompt, &caller.session, &tables);
+                    (snapshot.executor(source)?).begin(Lane::Prompt, &caller.session, &tables);
                 *open = Some(Box::pin(begin).await?);
             }
             (Step::Call(call), open, _) => {
@@ -147,8 +145,8 @@ async fn run_steps(
                     answer.push(budget.allow(&asked.await?)?.to_string())?;
                     continue;
                 }
-                let database = snapshot.database(statement.source())?;
-                answer.push_rows(database.stream(&statement).await?).await?;
+                let executor = snapshot.executor(statement.source())?;
+                answer.push_rows(executor.stream(&statement).await?).await?;
             }
             (Step::Read(statement), Some(transaction), _) => {
                 answer.push(Box::pin(transaction.select(&statement)).await?.as_bytes())?;

@@ -5,14 +5,14 @@ use axum::extract::{FromRequestParts, State};
 use axum::http::header::{CONTENT_TYPE, SET_COOKIE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
-use platmap_capacity::{RequestBody, Reservation};
+use platmap_capacity::{RequestBody, Reservation, blocking};
 use platmap_limits::Deadline;
 use platmap_model::{Code, Error, JsonText};
 use tokio::task::JoinSet;
 
 use crate::answer::{Answer, failure};
 use crate::caller::Caller;
-use crate::effort::{HEAVY_BYTES, compute};
+use crate::effort::HEAVY_BYTES;
 use crate::{Graphql, Request, limits};
 
 /// What an HTTP request asks for.
@@ -108,12 +108,12 @@ impl Graphql {
         // The requests are a copy of the body.
         memory.charge(2 * size)?;
         if bytes.trim_ascii_start().starts_with(b"[") {
-            let batch = compute(is_heavy, move || self.read_batch(&bytes, caller))?;
+            let batch = blocking::run_if(is_heavy, move || self.read_batch(&bytes, caller))?;
             memory.refund(size);
             return Box::pin(self.answer_batch(caller, &batch, &memory, answer)).await;
         }
-        let request =
-            compute(is_heavy, move || serde_json::from_slice(&bytes)).map_err(unreadable)?;
+        let request = blocking::run_if(is_heavy, move || serde_json::from_slice(&bytes))
+            .map_err(unreadable)?;
         memory.refund(size);
         self.answer(caller, &request, &memory, answer).await
     }

@@ -38,7 +38,8 @@ pub use options::{Options, SocketLimits};
 use platmap_capacity::FairSemaphore;
 use platmap_changes::Changes;
 use platmap_model::{Catalog, Error, Session};
-use platmap_query::{Database, Engine};
+use platmap_outbound::actions::ActionLog;
+use platmap_query::Engine;
 use request::Request;
 use schema::{Schema, Types};
 pub use subscriptions::{Admission, Gate};
@@ -52,7 +53,7 @@ pub struct Graphql(Arc<Shared>);
 
 struct Shared {
     engine: Engine,
-    home: Database,
+    action_log: ActionLog,
     /// Turns true when the server stops. Each open socket holds a receiver.
     closing: watch::Sender<bool>,
     changes: Changes,
@@ -65,14 +66,13 @@ struct Shared {
 }
 
 impl Graphql {
-    /// `home` is the database of the metadata.
-    pub fn new(engine: Engine, home: Database, changes: Changes, options: Options) -> Self {
+    pub fn new(engine: Engine, action_log: ActionLog, changes: Changes, options: Options) -> Self {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         Self(Arc::new(Shared {
             planning_turns: FairSemaphore::new(cores.max(4), usize::MAX),
             subscription_slots: FairSemaphore::new(options.subscription_slots, usize::MAX),
             engine,
-            home,
+            action_log,
             closing: watch::Sender::new(false),
             changes,
             options,

@@ -4,7 +4,7 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use platmap_capacity::{Capacity, Claim, Reservation};
+use platmap_capacity::{Capacity, Claim, Reservation, blocking};
 use platmap_model::{Code, Error, Session};
 use platmap_query::Snapshot;
 use platmap_telemetry::metrics::METRICS;
@@ -13,7 +13,7 @@ use tokio::time::timeout;
 use crate::bind::bind;
 use crate::compiled::{Compiled, agree};
 use crate::document::Document;
-use crate::effort::{HEAVY_TEXT, compute};
+use crate::effort::HEAVY_TEXT;
 use crate::introspection::Introspection;
 use crate::plan::{Plan, Planner};
 use crate::saved::AllowList;
@@ -148,6 +148,6 @@ impl<'a> Planning<'a> {
                 "too many large operations are being planned; try again (see --memory-timeout)";
             return Err(Error::new(Code::Unavailable, message));
         };
-        compute(true, work)
+        blocking::run(work)
     }
 }

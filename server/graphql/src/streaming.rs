@@ -11,10 +11,10 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use futures_util::{Stream, stream};
-use platmap_capacity::{Capacity, Claim, Permit, Reservation};
+use platmap_capacity::{Capacity, Claim, Permit, Reservation, blocking};
 use platmap_model::{Code, Error};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
-use tokio::task::{JoinSet, spawn_blocking};
+use tokio::task::JoinSet;
 use tokio::time::{Instant, timeout};
 
 const PARTS_IN_MEMORY: usize = 4;
@@ -83,7 +83,7 @@ impl Sender {
         self.patience = self.patience.saturating_sub(started.elapsed());
         let part = match place_in_time {
             Some(place) => Part::Memory(bytes, place),
-            None => match self.overflow.store(bytes.clone()).await {
+            None => match self.overflow.store(&bytes) {
                 Some(part) => part,
                 None => Part::Memory(bytes, place().await.map_err(|_| gone())?),
             },
@@ -107,7 +107,7 @@ impl Receiver {
                     file,
                     offset,
                     length,
-                }) => file.read(offset, length).await?,
+                }) => file.read(offset, length)?,
                 Some(Part::End) => return Ok(None),
                 None => return Err(io::Error::other("the answer failed midway")),
             };
@@ -126,11 +126,11 @@ struct Overflow {
 
 impl Overflow {
     /// `None` where the disk has no room for them, and the query has to wait after all.
-    async fn store(&mut self, bytes: Bytes) -> Option<Part> {
+    fn store(&mut self, bytes: &[u8]) -> Option<Part> {
         if self.has_failed {
             return None;
         }
-        let stored = self.try_store(bytes).await;
+        let stored = self.try_store(bytes);
         stored.unwrap_or_else(|cause| {
             tracing::warn!(%cause, "a slow client's answer cannot be kept in TMPDIR, so its query waits");
             self.has_failed = true;
@@ -138,7 +138,7 @@ impl Overflow {
         })
     }
 
-    async fn try_store(&mut self, bytes: Bytes) -> io::Result<Option<Part>> {
+    fn try_store(&mut self, bytes: &[u8]) -> io::Result<Option<Part>> {
         let file = match &self.file {
             Some(file) => file.clone(),
             None => match TemporaryFile::new()? {
@@ -150,8 +150,7 @@ impl Overflow {
         if !file.try_grow(length) {
             return Ok(None);
         }
-        let written = file.clone();
-        spawn_blocking(move || written.file.write_all_at(&bytes, offset)).await??;
+        blocking::run(|| file.file.write_all_at(bytes, offset))?;
         self.length += length as u64;
         Ok(Some(Part::Disk {
             file,
@@ -180,12 +179,9 @@ impl TemporaryFile {
         self.room.lock().is_ok_and(|mut room| room.try_grow(bytes))
     }
 
-    async fn read(self: Arc<Self>, offset: u64, length: usize) -> io::Result<Bytes> {
-        let read = spawn_blocking(move || {
-            let mut bytes = vec![0; length];
-            self.file.read_exact_at(&mut bytes, offset)?;
-            Ok(bytes.into())
-        });
-        read.await?
+    fn read(&self, offset: u64, length: usize) -> io::Result<Bytes> {
+        let mut bytes = vec![0; length];
+        blocking::run(|| self.file.read_exact_at(&mut bytes, offset))?;
+        Ok(bytes.into())
     }
 }

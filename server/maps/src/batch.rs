@@ -6,9 +6,8 @@ use std::sync::Arc;
 use geo::Coord;
 use platmap_layers::{Layer, PropertyType};
 use platmap_model::{Code, Error};
+use platmap_query::Row;
 use platmap_tiles::{FeatureStore, Key, LayerEncoder, Properties, ShapeReader, ShapeRef, Value};
-use sqlx::Row;
-use sqlx::postgres::PgRow;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::flatten::{self, decimal, flatten};
@@ -42,7 +41,7 @@ thread_local! {
 /// Each row holds a shape as EWKB, then the layer's properties.
 pub struct Batch {
     layer: Arc<Layer>,
-    rows: Vec<PgRow>,
+    rows: Vec<Row>,
     size: usize,
     has_huge_shape: bool,
     lacks_shapes: bool,
@@ -59,9 +58,9 @@ impl Batch {
         }
     }
 
-    pub fn push(&mut self, row: PgRow) {
-        self.size += ROW_BYTES + fields(&row).flatten().map(<[u8]>::len).sum::<usize>();
-        match field(&row, 0) {
+    pub fn push(&mut self, row: Row) {
+        self.size += ROW_BYTES + row.values().flatten().map(<[u8]>::len).sum::<usize>();
+        match row.value(0) {
             Some(ewkb) => self.has_huge_shape |= ewkb.len() > HUGE_SHAPE as usize,
             None => self.lacks_shapes = true,
         }
@@ -81,8 +80,8 @@ impl Batch {
     pub fn memory(&self) -> usize {
         let properties = self.layer.properties.iter().enumerate();
         let flattened = properties.filter(|(_, it)| matches!(it.kind, PropertyType::Flattened(_)));
-        let objects = flattened
-            .flat_map(|(at, _)| self.rows.iter().filter_map(move |row| field(row, at + 1)));
+        let objects =
+            flattened.flat_map(|(at, _)| self.rows.iter().filter_map(move |row| row.value(at + 1)));
         DRAWING_OVERHEAD * self.size + objects.map(flatten::memory).sum::<usize>()
     }
 
@@ -115,7 +114,7 @@ impl Batch {
     pub fn checksums(self) -> Result<Vec<(Coord, u64)>, Error> {
         let mut checksums = Vec::with_capacity(self.rows.len());
         self.for_each_shape(|row, _, shape| {
-            let hash = fields(row).fold(0, |hash, bytes| match bytes {
+            let hash = row.values().fold(0, |hash, bytes| match bytes {
                 Some(bytes) => xxh3_64_with_seed(bytes, hash),
                 None => hash.rotate_left(1) ^ 1,
             });
@@ -127,7 +126,7 @@ impl Batch {
     /// Calls `each` with every row that has a shape, and its feature id.
     fn for_each_shape(
         &self,
-        mut each: impl FnMut(&PgRow, Option<u64>, ShapeRef),
+        mut each: impl FnMut(&Row, Option<u64>, ShapeRef),
     ) -> Result<(), Error> {
         let layer = &*self.layer;
         let id_index = layer.properties.iter().position(|property| {
@@ -135,11 +134,11 @@ impl Batch {
         });
         let outcome = READER.with_borrow_mut(|reader| {
             let outcome = self.rows.iter().try_for_each(|row| {
-                let Some(ewkb) = field(row, 0) else {
+                let Some(ewkb) = row.value(0) else {
                     return Ok(());
                 };
                 // An id is unsigned, so a negative key is only a property.
-                let key = id_index.and_then(|index| integer(field(row, index + 1)?));
+                let key = id_index.and_then(|index| integer(row.value(index + 1)?));
                 let id = key.and_then(|key| u64::try_from(key).ok());
                 let shape = reader.read(ewkb, layer.coordinates());
                 shape.map(|shape| each(row, id, shape))
@@ -165,22 +164,13 @@ impl Batch {
             .collect()
     }
 
-    fn push_properties(&self, row: &PgRow, keys: &[Key], out: &mut Properties) {
+    fn push_properties(&self, row: &Row, keys: &[Key], out: &mut Properties) {
         for (at, (property, &key)) in self.layer.properties.iter().zip(keys).enumerate() {
-            if let Some(bytes) = field(row, at + 1) {
+            if let Some(bytes) = row.value(at + 1) {
                 push_property(&property.kind, key, bytes, out);
             }
         }
     }
-}
-
-fn fields(row: &PgRow) -> impl Iterator<Item = Option<&[u8]>> {
-    (0..row.len()).map(|index| field(row, index))
-}
-
-/// `None` for NULL.
-fn field(row: &PgRow, index: usize) -> Option<&[u8]> {
-    row.try_get_unchecked::<Option<&[u8]>, _>(index).ok()?
 }
 
 fn push_property(kind: &PropertyType, key: Key, bytes: &[u8], out: &mut Properties) {

@@ -24,7 +24,7 @@ impl View {
     async fn extent(&self) -> Result<Option<Area>, Error> {
         let extent = (self.authorizer()).extent(self.rows(), self.layer.in_lon_lat())?;
         let statement = extent.print()?;
-        let answer = self.database()?.select_in(Lane::Bulk, &statement).await?;
+        let answer = self.executor()?.select_in(Lane::Bulk, &statement).await?;
         let answer: Value = serde_json::from_slice(answer.as_bytes()).unwrap_or_default();
         Ok(bounding_box(&answer["totals"]["extent"]["coordinates"]))
     }

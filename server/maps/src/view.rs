@@ -8,7 +8,7 @@ use geo::Rect;
 use platmap_layers::{Layer, Property};
 use platmap_model::filter::{Comparison, Dialect, Operation};
 use platmap_model::{BoolExp, Code, DataType, Error, Expr, Literal, Session, Table};
-use platmap_query::{Authorizer, Database, Order, Rows, Scan, Snapshot, Statement};
+use platmap_query::{Authorizer, Executor, Order, Rows, Scan, Snapshot, Statement};
 use platmap_tiles::TileId;
 use serde_json::Value;
 
@@ -86,8 +86,8 @@ impl View {
         self.snapshot.catalog().table(self.layer.table)
     }
 
-    pub fn database(&self) -> Result<&Database, Error> {
-        self.snapshot.database(&self.table().source)
+    pub fn executor(&self) -> Result<&Executor, Error> {
+        self.snapshot.executor(&self.table().source)
     }
 
     pub fn authorizer(&self) -> Authorizer<'_> {
@@ -158,7 +158,7 @@ impl View {
                 let near = spatial_filter::intersects(&self.layer, self.table(), areas, search);
                 let rows = Rows { limit, ..self.rows().filtered(near) };
                 let statement = self.statement(rows, huge_shapes)?;
-                Ok::<_, Error>(Box::pin(self.database()?.scan(statement)))
+                Ok::<_, Error>(Box::pin(self.executor()?.scan(statement)))
             };
             let mut rows = scan(Search::Indexed)?;
             let mut next = rows.try_next().await;
@@ -189,7 +189,7 @@ impl View {
         let mut rows = self.rows().filtered(has_shape);
         rows.limit = Some(1);
         let statement = self.statement(rows, HugeShapes::Withheld)?;
-        let mut rows = pin!(self.database()?.scan(statement));
+        let mut rows = pin!(self.executor()?.scan(statement));
         while rows.try_next().await?.is_some() {}
         Ok(())
     }

@@ -22,8 +22,8 @@ pub enum InputValue {
     Object(Box<InputObject>),
     /// A list or an object that is one value of a column, so that nothing needs it taken apart.
     Json(JsonString),
-    /// A variable's value with a number, which the [`crate::Literal`] that is read from it remembers.
-    Marked(usize, Box<InputValue>),
+    /// A variable's number and value. The [`crate::Literal`] that is read from it gets a slot in its statement.
+    Variable(usize, Box<InputValue>),
 }
 
 impl InputValue {
@@ -105,7 +105,7 @@ impl InputValue {
             Self::List(items) => 1 + items.iter().map(Self::tree_size).sum::<usize>(),
             Self::Object(members) => 1 + members.values().map(Self::tree_size).sum::<usize>(),
             Self::Json(json) => 1 + json.as_json().size().values,
-            Self::Marked(_, value) => value.tree_size(),
+            Self::Variable(_, value) => value.tree_size(),
             Self::Null | Self::Bool(_) | Self::Number(_) | Self::String(_) => 1,
         }
     }
@@ -124,7 +124,7 @@ impl InputValue {
             }
             Self::Json(json) => serde_json::from_str(json.as_json().text())
                 .map_err(|cause| Error::unreadable(cause.to_string()))?,
-            Self::Marked(_, value) => value.to_json()?,
+            Self::Variable(_, value) => value.to_json()?,
         })
     }
 
@@ -138,7 +138,7 @@ impl InputValue {
             Self::List(_) => "a list",
             Self::Object(_) => "an object",
             Self::Json(json) => json.as_json().describe(),
-            Self::Marked(_, value) => value.describe(),
+            Self::Variable(_, value) => value.describe(),
         }
     }
 }
@@ -196,7 +196,7 @@ impl Display for InputValue {
                 out.write_str("}")
             }
             Self::Json(json) => (json.as_json().compact()).try_for_each(|part| out.write_str(part)),
-            Self::Marked(_, value) => value.fmt(out),
+            Self::Variable(_, value) => value.fmt(out),
         }
     }
 }

@@ -15,7 +15,6 @@ mod json_text;
 mod literal;
 pub mod metadata;
 mod names;
-pub mod placeholder;
 mod session;
 pub mod sql_text;
 
@@ -26,7 +25,7 @@ pub use error::{Code, Error, Internal};
 pub use filter::{BoolExp, Expr};
 pub use input_value::{InputObject, InputValue};
 pub use json_text::{JsonSize, JsonString, JsonText};
-pub use literal::Literal;
+pub use literal::{Literal, Variable};
 pub use metadata::Metadata;
 pub use names::{QualifiedName, RoleName, SourceName, is_graphql_name};
 pub use session::Session;

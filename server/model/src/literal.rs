@@ -4,7 +4,6 @@ use std::sync::Arc;
 
 use serde_json::{Number, Value};
 
-use crate::placeholder::{Origin, Placeholder, Question};
 use crate::sql_text::{array_text, push_array_item};
 use crate::{DataType, Error, InputValue, JsonText, TypeKind, geojson};
 
@@ -13,14 +12,54 @@ const MAX_DIMENSIONS: usize = 6;
 
 /// A value to bind. It reaches PostgreSQL as a parameter, and is cast there to the type of its place.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Literal(Option<String>, Option<Arc<Placeholder>>);
+pub struct Literal {
+    text: Option<String>,
+    variable: Option<Arc<Variable>>,
+}
+
+/// The variable of a request that a literal was read from, and how it was read.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct Variable {
+    pub number: usize,
+    data_type: DataType,
+    /// It was read as a list of `data_type` values.
+    is_list: bool,
+}
+
+impl Variable {
+    /// Reads the same variable of another request. `variables` are that request's, by their numbers.
+    pub fn read(&self, variables: &[InputValue]) -> Result<Literal, Error> {
+        self.read_value(variables.get(self.number).unwrap_or(&InputValue::Null))
+    }
+
+    fn read_value(&self, value: &InputValue) -> Result<Literal, Error> {
+        if self.is_list {
+            Literal::list_from_input(value, &self.data_type)
+        } else {
+            Literal::from_input(value, &self.data_type)
+        }
+    }
+
+    fn into_literal(self, value: &InputValue) -> Result<Literal, Error> {
+        Ok(Literal {
+            text: self.read_value(value)?.text,
+            variable: Some(Arc::new(self)),
+        })
+    }
+}
 
 impl Literal {
-    pub const NULL: Self = Self(None, None);
+    pub const NULL: Self = Self {
+        text: None,
+        variable: None,
+    };
 
     /// A value that is already in its type's input form. For a geometry that is EWKT or hex EWKB.
     pub fn text(text: impl Into<String>) -> Self {
-        Self(Some(text.into()), None)
+        Self {
+            text: Some(text.into()),
+            variable: None,
+        }
     }
 
     /// The operand of an operator that takes a list.
@@ -28,33 +67,17 @@ impl Literal {
         Self::text(array_text(items.into_iter().map(Self::as_text)))
     }
 
-    /// `None` for SQL's NULL. A statement that was made by reading this is not used again for other values.
+    /// `None` for SQL's NULL.
     pub fn as_text(&self) -> Option<&str> {
-        self.1.iter().for_each(|placeholder| placeholder.close());
-        self.0.as_deref()
+        self.text.as_deref()
     }
 
     pub fn into_text(self) -> Option<String> {
-        self.1.iter().for_each(|placeholder| placeholder.close());
-        self.0
+        self.text
     }
 
-    /// Asks something of the text, and leaves room for other values that answer alike. `None` for SQL's NULL.
-    pub fn ask(&self, question: Question, data_type: &DataType) -> Option<bool> {
-        let answer = question(self.0.as_deref()?, data_type);
-        if let Some(placeholder) = &self.1 {
-            placeholder.note(question, data_type, answer);
-        }
-        Some(answer)
-    }
-
-    /// The text, only to be bound, and what could take its place.
-    pub fn into_parameter(self) -> (Option<String>, Option<Arc<Placeholder>>) {
-        (self.0, self.1)
-    }
-
-    pub(crate) fn with_origin(self, origin: Origin) -> Self {
-        Self(self.0, Some(Placeholder::new(origin)))
+    pub fn variable(&self) -> Option<&Arc<Variable>> {
+        self.variable.as_ref()
     }
 
     pub fn from_json(value: &Value, data_type: &DataType) -> Result<Self, Error> {
@@ -64,9 +87,13 @@ impl Literal {
     /// Reads a value of `data_type`. Any type may also be given as a string in its input form.
     pub fn from_input(value: &InputValue, data_type: &DataType) -> Result<Self, Error> {
         let text = match (value, &data_type.kind) {
-            (InputValue::Marked(number, value), _) => {
-                let origin = Origin::Value(*number, data_type.clone());
-                return Ok(Self::from_input(value, data_type)?.with_origin(origin));
+            (InputValue::Variable(number, value), _) => {
+                let variable = Variable {
+                    number: *number,
+                    data_type: data_type.clone(),
+                    is_list: false,
+                };
+                return variable.into_literal(value);
             }
             (InputValue::Null, _) => return Ok(Self::NULL),
             (_, TypeKind::Json | TypeKind::Jsonb) => value.to_string(),
@@ -119,9 +146,13 @@ impl Literal {
 
     /// Reads a list, or a single item, as a list of `item` values.
     pub fn list_from_input(value: &InputValue, item: &DataType) -> Result<Self, Error> {
-        if let InputValue::Marked(number, value) = value {
-            let origin = Origin::List(*number, item.clone());
-            return Ok(Self::list_from_input(value, item)?.with_origin(origin));
+        if let InputValue::Variable(number, value) = value {
+            let variable = Variable {
+                number: *number,
+                data_type: item.clone(),
+                is_list: true,
+            };
+            return variable.into_literal(value);
         }
         array(value, item, 1).map(Self::text)
     }

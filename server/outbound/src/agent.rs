@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use futures_util::future::try_join_all;
+use platmap_capacity::blocking;
 use platmap_model::{Code, DatabaseSchema, Error, Metadata, Session, SourceName};
 use platmap_query::AgentQuery;
 use reqwest::header::HeaderMap;
@@ -78,7 +79,7 @@ pub async fn select(
     })?;
     let answers = try_join_all(query.requests().map(|body| agent.ask("query", Some(body))));
     let (answers, mut room) = (answers.await?, most_values);
-    match tokio::task::block_in_place(|| query.read(answers, &mut room)) {
+    match blocking::run(|| query.read(answers, &mut room)) {
         Some(json) => Ok(json),
         None if room == 0 => {
             let message =

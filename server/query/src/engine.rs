@@ -4,10 +4,11 @@ use std::any::{Any, TypeId};
 use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
 
+use platmap_database::{Database, RawDatabases};
 use platmap_model::{Catalog, Code, Error, SourceName};
 use tokio::sync::watch;
 
-use crate::Database;
+use crate::execute::Executor;
 
 /// A handle on the current [`Snapshot`]. Clones share it.
 #[derive(Clone)]
@@ -36,15 +37,18 @@ impl Engine {
 #[derive(Default)]
 pub struct Snapshot {
     catalog: Catalog,
-    databases: HashMap<SourceName, Database>,
+    executors: HashMap<SourceName, Executor>,
     derived: RwLock<foldhash::HashMap<TypeId, Arc<dyn Any + Send + Sync>>>,
 }
 
 impl Snapshot {
     pub fn new(catalog: Catalog, databases: HashMap<SourceName, Database>) -> Self {
+        let executors = databases
+            .into_iter()
+            .map(|(source, database)| (source, Executor::new(database)));
         Self {
             catalog,
-            databases,
+            executors: executors.collect(),
             derived: RwLock::default(),
         }
     }
@@ -53,18 +57,19 @@ impl Snapshot {
         &self.catalog
     }
 
-    pub fn databases(&self) -> &HashMap<SourceName, Database> {
-        &self.databases
+    /// The names of the PostgreSQL sources.
+    pub fn sources(&self) -> impl Iterator<Item = &SourceName> {
+        self.executors.keys()
     }
 
-    pub fn database(&self, source: &SourceName) -> Result<&Database, Error> {
+    pub fn executor(&self, source: &SourceName) -> Result<&Executor, Error> {
         let missing = || {
             Error::new(
                 Code::NotExists,
                 format!("there is no PostgreSQL source \"{source}\""),
             )
         };
-        self.databases.get(source).ok_or_else(missing)
+        self.executors.get(source).ok_or_else(missing)
     }
 
     /// What [`Self::derived`] has built, if it has.
@@ -85,5 +90,16 @@ impl Snapshot {
         value
             .downcast()
             .unwrap_or_else(|_| unreachable!("values are filed under their own type"))
+    }
+}
+
+impl RawDatabases for Snapshot {
+    fn database(&self, source: &SourceName) -> Result<&Database, Error> {
+        Ok(&self.executor(source)?.database)
+    }
+
+    fn databases(&self) -> impl Iterator<Item = (&SourceName, &Database)> {
+        let executors = self.executors.iter();
+        executors.map(|(source, executor)| (source, &executor.database))
     }
 }

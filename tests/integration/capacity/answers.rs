@@ -221,8 +221,8 @@ async fn a_quick_read_that_outgrows_its_short_form_is_run_in_full() {
     let settings = [("PLATMAP_MERGE_READS_UNDER", "30000000")];
     let app = capped(sql, &["shelves", "boxes"], &settings).await;
     relate(&app, "array", ("shelves", "id"), ("boxes", "shelf_id")).await;
-    let was_short = "select query like 'SELECT answer %' from pg_stat_activity
-                     where datname = current_database() and query ~ '^SELECT (answer|substring)'
+    let was_short = "select query like 'SELECT reads.place%' from pg_stat_activity
+                     where datname = current_database() and query ~ '^SELECT (reads|substring)'
                      order by query_start desc limit 1";
     let labels = |key: &str, text: &str, count| vec![json!({key: text}); count];
     let cases = [

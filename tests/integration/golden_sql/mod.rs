@@ -31,13 +31,17 @@ struct Recorder {
 
 impl Recorder {
     async fn start() -> Self {
+        Self::start_with(&NO_SHORTCUTS).await
+    }
+
+    async fn start_with(settings: &[(&str, &str)]) -> Self {
         let postgres = Postgres::new().await;
         let database = postgres.database();
         database.sql(include_str!("city.sql")).await;
         database
             .sql("alter database postgres set log_statement = 'all'")
             .await;
-        let app = App::serve(database, &NO_SHORTCUTS).await;
+        let app = App::serve(database, settings).await;
         let metadata: Value = serde_json::from_str(include_str!("city.json")).unwrap();
         app.metadata("replace_metadata", metadata).await;
         Self {

@@ -29,3 +29,19 @@ async fn reads() {
     recorder.graphql(&recorder.admin(), &operations).await;
     insta::assert_snapshot!(recorder.transcript);
 }
+
+/// The second run of a quick read is sent in its short form, which is also how reads are merged.
+#[tokio::test]
+async fn short_forms() {
+    let mut recorder = Recorder::start_with(&[("PLATMAP_MERGE_READS_UNDER", "5000000")]).await;
+    let planner = recorder.planner();
+    for operation in [
+        "{ projects_by_pk(id: 1) { name features { id kind } } }",
+        "{ projects(order_by: {id: asc}, limit: 10) { id agency { name } } }",
+    ] {
+        let in_full = planner.query(operation).await;
+        let short = recorder.record(operation, planner.query(operation)).await;
+        assert_eq!(short, in_full);
+    }
+    insta::assert_snapshot!(recorder.transcript);
+}

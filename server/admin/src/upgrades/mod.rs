@@ -2,8 +2,8 @@
 //!
 //! To add a table, add a file to this folder and a line to the end of [`UPGRADES`]. Never edit a released file.
 
+use platmap_database::Database;
 use platmap_model::{Code, Error};
-use platmap_query::Database;
 use sqlx::Executor;
 
 use crate::postgres::{self, Lock, failure};

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::time::{Duration, Instant, SystemTime};
 
 use moka::sync::Cache;
+use platmap_database::Database;
 use platmap_model::{Catalog, Code, Error, RoleName, Session};
-use platmap_query::Database;
 use sha2::{Digest, Sha256};
 use sqlx::Postgres;
 use sqlx::postgres::PgArguments;

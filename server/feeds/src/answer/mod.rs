@@ -6,8 +6,8 @@ use axum::body::Bytes;
 use platmap_capacity::AnswerBuffer;
 use platmap_dataset::{RowMemory, row_size};
 use platmap_model::Error;
+use platmap_query::Row;
 use serde_json::Value;
-use sqlx::postgres::PgRow;
 
 use self::indent::Indenter;
 
@@ -56,7 +56,7 @@ impl ListAnswer {
     /// Adds the item that `write` makes of `row`. Gives `false` if the page is full, and the row belongs to the next.
     pub fn push(
         &mut self,
-        row: &PgRow,
+        row: &Row,
         write: impl FnOnce(&mut Vec<u8>) -> Result<(), Error>,
     ) -> Result<bool, Error> {
         if !self.has_room(row_size(row)) {
@@ -108,7 +108,7 @@ impl ListAnswer {
 
 /// The object that `write` makes of `row`, between `before` and `after`, which take the place of its braces.
 pub(crate) fn single_row(
-    row: &PgRow,
+    row: &Row,
     [before, after]: [&str; 2],
     write: impl FnOnce(&mut Vec<u8>) -> Result<(), Error>,
 ) -> Result<Bytes, Error> {
@@ -127,7 +127,7 @@ pub(crate) fn single_row(
 }
 
 /// Refuses a row that is too large before any work is done on it.
-fn admit(row: &PgRow, memory: &mut RowMemory) -> Result<(), Error> {
+fn admit(row: &Row, memory: &mut RowMemory) -> Result<(), Error> {
     let size = row_size(row);
     if size > AnswerBuffer::max_bytes() {
         return Err(AnswerBuffer::too_large());

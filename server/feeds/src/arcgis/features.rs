@@ -10,9 +10,8 @@ use platmap_formats::{Geometry, Value};
 use platmap_layers::LON_LAT;
 use platmap_model::filter::Operation;
 use platmap_model::{Error, Expr};
-use platmap_query::{Order, Rows, Scan};
+use platmap_query::{Order, Row, Rows, Scan};
 use serde_json::json;
-use sqlx::postgres::PgRow;
 
 use super::format::Format;
 use super::layer::{OBJECT_ID, Sublayer, esri_value, fields, spatial_reference};
@@ -63,8 +62,8 @@ impl Features {
     /// As [`ListAnswer::push`].
     pub fn push<'r>(
         &mut self,
-        row: &'r PgRow,
-        read: impl FnOnce(&'r PgRow) -> Result<Feature<'r>, Error>,
+        row: &'r Row,
+        read: impl FnOnce(&'r Row) -> Result<Feature<'r>, Error>,
     ) -> Result<bool, Error> {
         self.list.push(row, |out| {
             let (id, values, geometry) = read(row)?;
@@ -149,7 +148,7 @@ impl<'a> Selection<'a> {
     }
 
     /// `row` has the attributes, then `id`, and then the shape if one was asked for.
-    fn read<'r>(&self, id: &Attribute, row: &'r PgRow) -> Result<Feature<'r>, Error> {
+    fn read<'r>(&self, id: &Attribute, row: &'r Row) -> Result<Feature<'r>, Error> {
         let place = self.attributes.len();
         let geometry = self
             .shape

@@ -8,9 +8,8 @@ use platmap_formats::write::FeatureEncoder;
 use platmap_formats::{Kind, Value};
 use platmap_model::filter::Operator;
 use platmap_model::{BoolExp, Code, Error};
-use platmap_query::{Rows, Scan};
+use platmap_query::{Row, Rows, Scan};
 use serde_json::json;
-use sqlx::postgres::PgRow;
 
 use super::protocol::JSON;
 use super::set::EntitySet;
@@ -88,7 +87,7 @@ impl Selection {
         Scan { rows, columns }
     }
 
-    fn write(&self, row: &PgRow, out: &mut Vec<u8>) -> Result<(), Error> {
+    fn write(&self, row: &Row, out: &mut Vec<u8>) -> Result<(), Error> {
         let mut values = Vec::with_capacity(self.attributes.len());
         for (place, attribute) in self.attributes.iter().enumerate() {
             values.push(match attribute.read(row, place)? {

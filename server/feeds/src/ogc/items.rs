@@ -10,9 +10,8 @@ use platmap_formats::write::FeatureEncoder;
 use platmap_layers::path_segment;
 use platmap_model::filter::Operator;
 use platmap_model::{Code, Error};
-use platmap_query::{Rows, Scan};
+use platmap_query::{Row, Rows, Scan};
 use serde_json::json;
-use sqlx::postgres::PgRow;
 
 use super::collection::Collection;
 use super::conditions::compare_with_text;
@@ -33,7 +32,7 @@ impl Collection<'_> {
     }
 
     /// Writes a row of [`Self::scan`] as a feature.
-    fn writer(&self, crs: &Crs) -> impl Fn(&PgRow, &mut Vec<u8>) -> Result<(), Error> {
+    fn writer(&self, crs: &Crs) -> impl Fn(&Row, &mut Vec<u8>) -> Result<(), Error> {
         let attributes = &self.dataset.attributes;
         let encoder =
             FeatureEncoder::new(attributes.iter().map(|attribute| attribute.name.as_str()));

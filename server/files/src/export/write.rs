@@ -9,7 +9,7 @@ use platmap_dataset::error::{format_error, io_error};
 use platmap_dataset::{Parameters, RequestContext, row_size};
 use platmap_formats::write::{Format, Layout};
 use platmap_model::{Code, Error};
-use sqlx::postgres::PgRow;
+use platmap_query::Row;
 use tokio::sync::{mpsc, oneshot};
 
 use super::selection::{choose_columns, layout, scan};
@@ -36,7 +36,7 @@ pub struct Progress {
 /// What the writing thread is told.
 enum WriterCommand {
     /// The sender is dropped once the rows are written.
-    Write(Vec<PgRow>, oneshot::Sender<()>),
+    Write(Vec<Row>, oneshot::Sender<()>),
     Finish,
 }
 
@@ -56,7 +56,10 @@ pub async fn export(
         let message = format!("the role may read no rows of {name:?}, since its limit is 0");
         return Err(Error::new(Code::PermissionDenied, message));
     }
-    let mut moment = dataset.database()?.freeze(dataset.table.id).await?;
+    let mut moment = dataset
+        .executor()?
+        .begin_consistent_read(dataset.table.id)
+        .await?;
     if let Some(limit) = dataset.permission.limit
         && scan.rows.limit.is_none_or(|asked| asked > limit)
         && moment
@@ -103,7 +106,7 @@ fn writer_stopped<T>(_: T) -> Error {
 }
 
 async fn send_rows(
-    rows: impl Stream<Item = Result<PgRow, Error>>,
+    rows: impl Stream<Item = Result<Row, Error>>,
     writer: &mpsc::Sender<WriterCommand>,
     mut report: impl FnMut(Progress) -> Result<(), Error>,
 ) -> Result<u64, Error> {

@@ -120,19 +120,19 @@ impl Import<'_> {
         let matches = fields::match_columns(table, session, &input.info, &profile, &self.options)?;
         let plan = Plan::new(table, &matches, &input.info, &profile, &self.options)?;
         let report = self.report(&plan, &input, &profile);
-        let database = self.context.snapshot.database(&table.source)?;
-        let mut transaction = database.begin(Lane::Bulk, session, &[table.id]).await?;
+        let executor = self.context.snapshot.executor(&table.source)?;
+        let mut transaction = executor.begin(Lane::Bulk, session, &[table.id]).await?;
         let loader = Loader {
             catalog: self.context.catalog(),
             session,
             table,
-            database,
+            executor,
         };
         loader
             .load(&mut transaction, input, plan, profile.rows, &progress)
             .await?;
         if self.options.dry_run {
-            transaction.rehearse().await?;
+            transaction.dry_run().await?;
         } else {
             transaction.commit().await?;
         }
@@ -189,7 +189,7 @@ impl Import<'_> {
     }
 
     fn source_name(&self) -> SourceName {
-        let mut all = self.context.snapshot.databases().keys();
+        let mut all = self.context.snapshot.sources();
         let only = all.next().filter(|_| all.next().is_none());
         self.options
             .source
@@ -218,8 +218,8 @@ impl Import<'_> {
         }
         let (design, names) = new_table::design(self.name, info, profile, options);
         let source_name = self.source_name();
-        let database = self.context.snapshot.database(&source_name)?;
-        let mut transaction = database.begin(Lane::Bulk, session, &[]).await?;
+        let executor = self.context.snapshot.executor(&source_name)?;
+        let mut transaction = executor.begin(Lane::Bulk, session, &[]).await?;
         let created = transaction
             .create_table(design, &source_name, session)
             .await?;
@@ -239,23 +239,23 @@ impl Import<'_> {
             catalog,
             session,
             table,
-            database,
+            executor,
         };
         loader
             .load(&mut transaction, input, plan, profile.rows, &progress)
             .await?;
         if options.dry_run {
-            return transaction.rehearse().await.map(|()| report);
+            return transaction.dry_run().await.map(|()| report);
         }
         transaction.index(&created).await?;
 
         // On a task of its own, so that a caller who hangs up cannot leave a table that is not tracked.
-        let (database, track) = (database.clone(), self.importer.track.clone());
+        let (executor, track) = (executor.clone(), self.importer.track.clone());
         let publishing = tokio::spawn(platmap_telemetry::carry(async move {
             transaction.commit().await?;
             let tracked = track(source_name, created.table().name.clone()).await;
             if tracked.is_err() {
-                database.discard(created).await?;
+                executor.discard(created).await?;
             }
             tracked
         }));

@@ -9,7 +9,7 @@ use platmap_formats::{Geometry, Value};
 use platmap_model::catalog::Column;
 use platmap_model::{Catalog, Code, Error, Literal, Session, Table};
 use platmap_query::{
-    Authorizer, Change, Database, Insert, NewRow, Reprojector, Transaction, Write,
+    Authorizer, Change, Executor, Insert, NewRow, Reprojector, Transaction, Write,
 };
 use tokio::runtime::Handle;
 use tokio::sync::{mpsc, oneshot};
@@ -31,7 +31,7 @@ pub(super) struct Loader<'a> {
     pub catalog: &'a Catalog,
     pub session: &'a Session,
     pub table: &'a Table,
-    pub database: &'a Database,
+    pub executor: &'a Executor,
 }
 
 /// Stops a reader whose rows nobody waits for.
@@ -154,7 +154,7 @@ impl Loader<'_> {
             .map(|target| (&target.crs, target.srid()))
         {
             Some((Crs::Definition(text), srid)) => {
-                Some(self.database.reprojector(text, srid).await?)
+                Some(self.executor.reprojector(text, srid).await?)
             }
             _ => None,
         };

@@ -1,11 +1,11 @@
 //! Bounds what the server itself builds for one operation. Aliases and links can multiply a small answer without end.
 
-use platmap_capacity::{Capacity, Reservation};
+use platmap_capacity::{Capacity, Reservation, blocking};
 use platmap_model::{Code, Error, JsonText};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::effort::{compute, tree_weight};
+use crate::effort::tree_weight;
 use crate::limits::COPIED_VALUES;
 
 /// What one value takes as a `serde_json::Value`, on average.
@@ -31,7 +31,7 @@ impl Default for Budget {
 impl Budget {
     /// Rows from PostgreSQL as a tree, if there is memory for one.
     pub fn parse<T: DeserializeOwned>(&self, json: &[u8]) -> Result<T, Error> {
-        compute(true, || {
+        blocking::run(|| {
             let values = JsonText::parse(json).map_err(unreadable)?.size().values;
             self.memory.charge(values * VALUE_BYTES + json.len())?;
             serde_json::from_slice(json).map_err(unreadable)

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use apollo_compiler::Name;
 use apollo_compiler::ast::OperationType;
+use platmap_capacity::blocking;
 use platmap_model::Error;
 use platmap_model::declared::{Action, RemoteSchema};
 use platmap_outbound::{Reply, actions, remote};
@@ -14,7 +15,6 @@ use super::projection::Projection;
 use super::request::Request;
 use super::{Budget, Context};
 use crate::bind::Field;
-use crate::effort::compute;
 use crate::lower::misplaced;
 use crate::schema::{Declarer, Meaning, Schema};
 
@@ -93,8 +93,10 @@ impl<'a> Call<'a> {
                 let payload = actions::payload(action, input, session, query);
                 budget.allow(&payload)?;
                 let reply = if action.is_asynchronous {
-                    let id =
-                        actions::enqueue(context.home, action, payload, session, headers).await;
+                    let id = context
+                        .action_log
+                        .enqueue(action, payload, session, headers)
+                        .await;
                     id.map(|id| plain(id.into()))
                 } else {
                     actions::call(action, &payload, headers, metadata).await
@@ -104,7 +106,7 @@ impl<'a> Call<'a> {
                 (reply.map_err(about)?, None)
             }
             Callee::Outcome(action, id) => {
-                let outcome = actions::outcome(context.home, action, id, session).await?;
+                let outcome = context.action_log.outcome(action, id, session).await?;
                 (
                     plain(outcome.map(|outcome| outcome.value).unwrap_or_default()),
                     None,
@@ -117,7 +119,7 @@ impl<'a> Call<'a> {
             }
         };
         budget.has_had_effect = true;
-        reply.value = compute(true, || self.projection.apply(&reply.value, from, budget))?;
+        reply.value = blocking::run(|| self.projection.apply(&reply.value, from, budget))?;
         Ok(reply)
     }
 
@@ -126,7 +128,10 @@ impl<'a> Call<'a> {
         let Callee::Outcome(action, id) = &self.callee else {
             return Ok(false);
         };
-        let outcome = actions::outcome(context.home, action, id, &context.caller.session).await?;
+        let outcome = context
+            .action_log
+            .outcome(action, id, &context.caller.session)
+            .await?;
         Ok(outcome.is_some_and(|outcome| !outcome.is_final))
     }
 }

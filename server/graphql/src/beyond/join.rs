@@ -6,6 +6,7 @@ use std::sync::Arc;
 use apollo_compiler::Name;
 use apollo_compiler::ast::OperationType;
 use indexmap::IndexSet;
+use platmap_capacity::blocking;
 use platmap_model::catalog::{Column, Link, Owner, Target};
 use platmap_model::{Code, Error, Literal};
 use platmap_outbound::remote;
@@ -18,7 +19,7 @@ use super::projection::Projection;
 use super::request::Request;
 use super::{Budget, Context};
 use crate::bind::Field;
-use crate::effort::{compute, tree_weight};
+use crate::effort::tree_weight;
 use crate::limits::check_calls;
 use crate::lower::{Lowering, misplaced};
 use crate::schema::{Declarer, Form, Meaning, Origin, Schema};
@@ -137,7 +138,7 @@ impl<'a> Join<'a> {
         } else {
             Value::Null
         };
-        compute(true, || {
+        blocking::run(|| {
             holders
                 .into_iter()
                 .zip(places)
@@ -271,7 +272,7 @@ async fn rows(
     }
     let json = context
         .snapshot
-        .database(statement.source())?
+        .executor(statement.source())?
         .select(&statement)
         .await?;
     budget.parse(json.as_bytes())
@@ -337,7 +338,7 @@ impl RemoteField<'_> {
             });
             self.projection.apply(value, Some(server), budget)
         };
-        compute(true, || (0..keys.len()).map(value).collect())
+        blocking::run(|| (0..keys.len()).map(value).collect())
     }
 }
 

@@ -16,8 +16,9 @@ pub use call::Call;
 use futures_util::future::BoxFuture;
 pub use join::{Join, key_members};
 use platmap_model::Error;
+use platmap_outbound::actions::ActionLog;
 use platmap_outbound::agent;
-use platmap_query::{Database, Snapshot, Statement};
+use platmap_query::{Snapshot, Statement};
 use serde_json::Value;
 pub use validation::Validation;
 
@@ -27,8 +28,7 @@ use crate::Caller;
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
     pub snapshot: &'a Snapshot,
-    /// The database of the metadata, which holds the calls of asynchronous actions.
-    pub home: &'a Database,
+    pub action_log: &'a ActionLog,
     pub caller: &'a Caller,
 }
 

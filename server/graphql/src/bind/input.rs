@@ -219,7 +219,7 @@ impl<'a> Inputs<'a> {
             if marked.takes(json) {
                 self.read.get_mut().remove(name.as_str());
                 all.push(marked);
-                return Ok(Some(InputValue::Marked(all.len() - 1, Box::new(value))));
+                return Ok(Some(InputValue::Variable(all.len() - 1, Box::new(value))));
             }
         }
         Ok(Some(value))

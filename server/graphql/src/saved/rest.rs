@@ -9,13 +9,13 @@ use axum::http::{HeaderValue, Method, Uri};
 use axum::response::Response;
 use indexmap::IndexMap;
 use percent_encoding::percent_decode_str;
-use platmap_capacity::RequestBody;
+use platmap_capacity::{RequestBody, blocking};
 use platmap_model::{Code, Error, JsonString, JsonText};
 use serde_json::{Number, Value};
 
 use super::endpoint::{Endpoint, Endpoints};
 use crate::caller::Caller;
-use crate::effort::{HEAVY_BYTES, compute};
+use crate::effort::HEAVY_BYTES;
 use crate::http::{Work, refuse};
 use crate::{Graphql, Request};
 
@@ -48,7 +48,7 @@ pub async fn rest(
         let size = bytes.len();
         // The variables are put together from the body, and then copied into the request.
         memory.charge(4 * size)?;
-        let variables = compute(size > HEAVY_BYTES, || {
+        let variables = blocking::run_if(size > HEAVY_BYTES, || {
             variables(endpoint, &path, &uri, &caller, &bytes)
         })?;
         memory.refund(3 * size);

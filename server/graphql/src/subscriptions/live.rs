@@ -12,7 +12,7 @@ use platmap_changes::Watch;
 use platmap_limits::Deadline;
 use platmap_model::metadata::TimeLimit;
 use platmap_model::{Code, Error, RoleName};
-use platmap_query::{Database, Json, Snapshot, Statement};
+use platmap_query::{Executor, Json, Snapshot, Statement};
 use platmap_telemetry::{CallerId, Context};
 use tokio::sync::watch;
 use tokio::task::AbortHandle;
@@ -73,7 +73,7 @@ impl LiveQueries {
         time_limit: Option<TimeLimit>,
         socket: u64,
     ) -> Result<Results, Error> {
-        let database = snapshot.database(statement.source())?;
+        let executor = snapshot.executor(statement.source())?;
         let tables = statement.tables().iter().copied();
         let watch = || (graphql.0.changes).watch(snapshot, statement.source(), tables);
         let changes = (!statement.is_unpredictable()).then(watch);
@@ -90,7 +90,7 @@ impl LiveQueries {
                 let (sender, latest) = watch::channel(None);
                 let watchers = watch::Sender::default();
                 let refresh = Refresh {
-                    database: database.clone(),
+                    executor: executor.clone(),
                     statement: statement.clone(),
                     changes,
                     time_limit,
@@ -170,7 +170,7 @@ impl Results {
 }
 
 struct Refresh {
-    database: Database,
+    executor: Executor,
     statement: Statement,
     /// `None` where the result can change while its tables do not.
     changes: Option<Watch>,
@@ -210,7 +210,7 @@ impl Refresh {
     }
 
     async fn run(mut self, latest: watch::Sender<Latest>) {
-        let mut commits = self.database.commits();
+        let mut commits = self.executor.commits();
         for run in 0.. {
             let seen = match &self.changes {
                 Some(changes) => changes.position().await,
@@ -223,7 +223,7 @@ impl Refresh {
             commits.mark_unchanged();
             let deadline = self.time_limit.map(Deadline::after);
             let read = async {
-                self.database
+                self.executor
                     .select(&self.statement)
                     .await
                     .and_then(Json::into_lasting_bytes)

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use bytes::Bytes;
-use platmap_capacity::Reservation;
+use platmap_capacity::{Reservation, blocking};
 use platmap_limits::Deadline;
 use platmap_model::metadata::{RootField, TimeLimit};
 use platmap_model::{Code, Error, Literal};
@@ -18,7 +18,7 @@ use tokio::time::sleep;
 use super::live::{LiveQueries, Results};
 use super::protocol::Response;
 use crate::answer::Answer;
-use crate::effort::{HEAVY_BYTES, compute};
+use crate::effort::HEAVY_BYTES;
 use crate::lower::{Batch, Stream};
 use crate::observe::Observed;
 use crate::plan::{Plan, Step};
@@ -251,7 +251,7 @@ impl Operation {
             let mut results = self.watch(snapshot, &statement)?;
             progress.cursor = loop {
                 let result = results.next().await?;
-                let batch = compute(result.len() > HEAVY_BYTES, || {
+                let batch = blocking::run_if(result.len() > HEAVY_BYTES, || {
                     serde_json::from_slice(&result)
                 });
                 let batch: Batch = batch.map_err(|cause| {

@@ -12,7 +12,7 @@ use std::time::{Duration, SystemTime};
 use axum::http::HeaderMap;
 use futures_util::stream::{self, BoxStream, StreamExt};
 use hyper::upgrade::Upgraded;
-use platmap_capacity::{BodyLimit, RequestBody, Reservation};
+use platmap_capacity::{BodyLimit, RequestBody, Reservation, blocking};
 use platmap_model::Code;
 use platmap_model::metadata::TimeLimit;
 use tokio::sync::mpsc;
@@ -24,7 +24,7 @@ use super::operation::{Event, Operation};
 use super::protocol::{Closing, Incoming, Protocol};
 use super::{Admission, Gate};
 use crate::answer::errors;
-use crate::effort::{HEAVY_BYTES, compute};
+use crate::effort::HEAVY_BYTES;
 use crate::limits::{self, exceeded};
 use crate::options::SocketLimits;
 use crate::{Caller, Graphql, Request};
@@ -112,7 +112,7 @@ impl Wire {
     ) -> Result<Option<(Incoming, Reservation)>, End> {
         match received {
             Ok(Received::Message(RequestBody { bytes, memory, .. })) => {
-                let read = compute(bytes.len() > HEAVY_BYTES, || {
+                let read = blocking::run_if(bytes.len() > HEAVY_BYTES, || {
                     Protocol::read(&bytes, self.limits)
                 });
                 let incoming = read.map_err(|reason| end(Closing::BadMessage, &reason))?;

@@ -2,9 +2,9 @@
 //!
 //! The event's payload is the request until the handler has answered, and the outcome from then on.
 
+use platmap_database::Database;
 use platmap_model::declared::Action;
 use platmap_model::{Catalog, Code, Error, Session};
-use platmap_query::Database;
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -39,54 +39,65 @@ pub(crate) fn queue(action: &Action) -> Queue {
     Queue::new(Kind::Action, "", &action.field.name)
 }
 
-/// Stores the call in the metadata's database, and returns its id.
-pub async fn enqueue(
-    home: &Database,
-    action: &Action,
-    payload: Value,
-    session: &Session,
-    client_headers: &HeaderMap,
-) -> Result<String, Error> {
-    let forwards = action.handler["forward_client_headers"] == true;
-    let headers = client_headers
-        .iter()
-        .filter(|(name, _)| forwards && !is_ours(name));
-    let headers =
-        headers.filter_map(|(name, value)| Some((name.to_string(), value.to_str().ok()?.into())));
-    let request = Request {
-        payload,
-        headers: headers.collect(),
-    };
-    let insert = sqlx::query(ENQUEUE)
-        .bind(action.field.name.as_str())
-        .bind(json!(request).to_string())
-        .bind(session.to_json());
-    let mut connection = begin(home).await?;
-    let row = connection.fetch_one(insert.persistent(false)).await;
-    let id = end(home, connection, row.and_then(|row| row.try_get(0))).await?;
-    home.note_commit();
-    Ok(id)
+/// The asynchronous calls and their outcomes, which the metadata's database holds.
+pub struct ActionLog {
+    home: Database,
 }
 
-/// `None` unless the call was made with the same session variables, or the admin asks.
-pub async fn outcome(
-    home: &Database,
-    action: &Action,
-    id: &str,
-    session: &Session,
-) -> Result<Option<Outcome>, Error> {
-    let select = sqlx::query_as(OUTCOME)
-        .bind(id)
-        .bind(action.field.name.as_str())
-        .bind(session.is_admin())
-        .bind(session.to_json());
-    let mut connection = begin(home).await?;
-    let found = select
-        .persistent(false)
-        .fetch_optional(&mut *connection)
-        .await;
-    let found: Option<(String, String, Option<String>)> = end(home, connection, found).await?;
-    Ok(found.map(|(id, created_at, stored)| {
+impl ActionLog {
+    pub fn new(home: Database) -> Self {
+        Self { home }
+    }
+
+    /// Stores the call, and returns its id.
+    pub async fn enqueue(
+        &self,
+        action: &Action,
+        payload: Value,
+        session: &Session,
+        client_headers: &HeaderMap,
+    ) -> Result<String, Error> {
+        let forwards = action.handler["forward_client_headers"] == true;
+        let headers = client_headers
+            .iter()
+            .filter(|(name, _)| forwards && !is_ours(name));
+        let headers = headers
+            .filter_map(|(name, value)| Some((name.to_string(), value.to_str().ok()?.into())));
+        let request = Request {
+            payload,
+            headers: headers.collect(),
+        };
+        let insert = sqlx::query(ENQUEUE)
+            .bind(action.field.name.as_str())
+            .bind(json!(request).to_string())
+            .bind(session.to_json());
+        let mut connection = begin(&self.home).await?;
+        let row = connection.fetch_one(insert.persistent(false)).await;
+        let id = end(&self.home, connection, row.and_then(|row| row.try_get(0))).await?;
+        self.home.note_commit();
+        Ok(id)
+    }
+
+    /// `None` unless the call was made with the same session variables, or the admin asks.
+    pub async fn outcome(
+        &self,
+        action: &Action,
+        id: &str,
+        session: &Session,
+    ) -> Result<Option<Outcome>, Error> {
+        let select = sqlx::query_as(OUTCOME)
+            .bind(id)
+            .bind(action.field.name.as_str())
+            .bind(session.is_admin())
+            .bind(session.to_json());
+        let mut connection = begin(&self.home).await?;
+        let found = select
+            .persistent(false)
+            .fetch_optional(&mut *connection)
+            .await;
+        let found: Option<(String, String, Option<String>)> =
+            end(&self.home, connection, found).await?;
+        Ok(found.map(|(id, created_at, stored)| {
         let is_final = stored.is_some();
         let stored = stored.and_then(|text| serde_json::from_str::<Value>(&text).ok());
         let stored = stored.unwrap_or_default();
@@ -94,6 +105,7 @@ pub async fn outcome(
         let value = json!({"id": id, "created_at": created_at, "errors": errors, "output": stored["output"]});
         Outcome { is_final, value }
     }))
+    }
 }
 
 /// Makes the call, once: a handler's failure is the outcome.

@@ -2,7 +2,7 @@
 
 mod background;
 
-pub use background::{Outcome, enqueue, outcome};
+pub use background::{ActionLog, Outcome};
 pub(crate) use background::{deliver, queue};
 use platmap_model::declared::Action;
 use platmap_model::{Catalog, Code, Error, Metadata, Session};

@@ -3,8 +3,8 @@
 use std::num::NonZeroU32;
 use std::ops::AddAssign;
 
+use platmap_database::Database;
 use platmap_model::Error;
-use platmap_query::Database;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sqlx::{Executor, PgConnection};

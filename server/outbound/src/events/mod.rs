@@ -18,8 +18,9 @@ use std::time::Duration;
 pub use cleanup::{Cleanup, Removed};
 pub use delivery::check_one_off;
 pub use observe::backlog;
+use platmap_database::{Database, RawDatabases};
 use platmap_model::SourceName;
-use platmap_query::{Database, Engine};
+use platmap_query::Engine;
 pub use queue::{Kind, Queue};
 use tokio::sync::watch;
 use triggers::Triggers;
@@ -62,8 +63,11 @@ async fn staff_sources(engine: Engine, options: Options, mut stopping: watch::Re
         let snapshot = snapshots.borrow_and_update().clone();
         let triggers = snapshot.derived(Triggers::resolve);
         triggers.warn();
-        let mut wanted = snapshot.databases().clone();
-        wanted.retain(|source, _| triggers.of(Some(source)).next().is_some());
+        let wanted: HashMap<SourceName, Database> = snapshot
+            .databases()
+            .filter(|(source, _)| triggers.of(Some(source)).next().is_some())
+            .map(|(source, database)| (source.clone(), database.clone()))
+            .collect();
         // Dropping its sender tells a worker to finish.
         workers.retain(|source, _| {
             let pools = wanted.get(source).zip(staffed.get(source));

@@ -2,8 +2,8 @@
 
 use std::time::Instant;
 
+use platmap_database::Database;
 use platmap_model::Error;
-use platmap_query::Database;
 use platmap_telemetry::metrics::{Counted, METRICS, status};
 use platmap_telemetry::{Parent, Span};
 use sqlx::{Executor, Row};

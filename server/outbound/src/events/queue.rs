@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
+use platmap_database::{Database, Lease};
 use platmap_model::Error;
-use platmap_query::{Database, Lease};
 use serde_json::Value;
 use sqlx::{Executor, PgConnection, Row};
 

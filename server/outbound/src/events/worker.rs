@@ -5,8 +5,9 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use jiff::Timestamp;
+use platmap_database::{Database, DatabaseOptions};
 use platmap_model::{Error, SourceName};
-use platmap_query::{Database, DatabaseOptions, Engine, Snapshot};
+use platmap_query::{Engine, Snapshot};
 use sqlx::PgConnection;
 use tokio::sync::watch;
 use tokio::task::{self, JoinError, JoinSet};

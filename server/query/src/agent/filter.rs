@@ -65,7 +65,11 @@ impl Translator<'_> {
     }
 
     /// A condition outside a query's `where`, in which the protocol does not say what `$` is.
-    pub(super) fn aside(&mut self, filter: &BoolExp, table: &Table) -> Result<Value, Error> {
+    pub(super) fn condition_outside_where(
+        &mut self,
+        filter: &BoolExp,
+        table: &Table,
+    ) -> Result<Value, Error> {
         self.condition(
             filter,
             false,

@@ -214,7 +214,7 @@ impl Translator<'_> {
         if let Some(place) = known.position(|(known, _)| known == rule) {
             return Ok(format!("r{place}"));
         }
-        let condition = self.aside(&BoolExp::Rule(rule.clone()), table)?;
+        let condition = self.condition_outside_where(&BoolExp::Rule(rule.clone()), table)?;
         let known = self.redactions.entry(table.id).or_default();
         known.push((rule.clone(), condition));
         Ok(format!("r{}", known.len() - 1))

@@ -42,7 +42,7 @@ impl Translator<'_> {
         let table = self.catalog.table(related.source.table());
         let relation = &mut relations[&name];
         if relation.is_null() {
-            *relation = json!({"where": self.aside(&super::joinable(&related.source, &related.filter), table)?, "subrelations": {}});
+            *relation = json!({"where": self.condition_outside_where(&super::joinable(&related.source, &related.filter), table)?, "subrelations": {}});
         }
         path.push(name);
         match value {

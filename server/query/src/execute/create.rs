@@ -1,11 +1,13 @@
 //! Creates a table within a transaction, so that it appears with all of its rows or not at all.
 
+use platmap_database::Lane;
 use platmap_model::catalog::CatalogOptions;
 use platmap_model::metadata::{SourceMetadata, TableMetadata};
 use platmap_model::{Catalog, Code, DatabaseSchema, Error, Metadata, Session, SourceName, Table};
-use sqlx::{AssertSqlSafe, Executor};
+use sqlx::{AssertSqlSafe, Executor as _};
 
-use super::{Database, Lane, Transaction};
+use super::executor::Executor;
+use super::transaction::Transaction;
 use crate::NewTable;
 
 /// A table that only its transaction can see as yet. Only the admin can have one.
@@ -83,7 +85,7 @@ impl Transaction {
     }
 }
 
-impl Database {
+impl Executor {
     /// Drops a table that was committed, but could not be tracked.
     pub async fn discard(&self, created: CreatedTable) -> Result<(), Error> {
         let mut transaction = self.begin(Lane::Prompt, &Session::admin(), &[]).await?;

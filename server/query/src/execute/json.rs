@@ -7,11 +7,9 @@ use futures_util::stream::BoxStream;
 use futures_util::{Stream, TryStreamExt};
 use platmap_capacity::AnswerBuffer;
 use platmap_model::Error;
-use sqlx::Row;
-use sqlx::postgres::PgRow;
 
-use crate::Statement;
-use crate::sql::SLICE_BYTES;
+use super::row::Row;
+use crate::sql::{SLICE_BYTES, Statement};
 
 /// A part of the text is handed on once it has this many bytes.
 const PART_BYTES: usize = 128 << 10;
@@ -31,7 +29,7 @@ impl Json {
     }
 
     pub(super) async fn collect(
-        rows: impl Stream<Item = Result<PgRow, Error>>,
+        rows: impl Stream<Item = Result<Row, Error>>,
         statement: &Statement,
     ) -> Result<Self, Error> {
         let (mut rows, mut whole) = (pin!(rows), AnswerBuffer::default());
@@ -88,15 +86,15 @@ pub(super) struct Assembler {
 impl Assembler {
     pub fn new(statement: &Statement) -> Self {
         Self {
-            is_list: statement.is_list,
+            is_list: statement.is_list(),
             has_items: false,
             is_inside_value: false,
             text: Vec::new(),
         }
     }
 
-    pub fn push(&mut self, row: &PgRow) {
-        let slice: &[u8] = row.try_get_unchecked(0).unwrap_or_default();
+    pub fn push(&mut self, row: &Row) {
+        let slice = row.value(0).unwrap_or_default();
         if self.is_list && !self.is_inside_value {
             self.text.push(if self.has_items { b',' } else { b'[' });
             self.has_items = true;

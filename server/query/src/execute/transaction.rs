@@ -1,10 +1,14 @@
 //! Writes, all or nothing.
 
+use futures_util::TryStreamExt;
+use platmap_database::{Database, Demand, IntoLease, Isolation, Lane, Lease};
 use platmap_model::{Code, Error, Session, TableId};
 use platmap_telemetry::Context;
-use sqlx::{Executor, FromRow, SqlSafeStr};
+use sqlx::{Executor as _, FromRow, SqlSafeStr};
 
-use super::{Database, Demand, Isolation, Json, Lane, Lease};
+use super::executor::Executor;
+use super::json::Json;
+use super::row::Row;
 use crate::authorize::{PermittedChange, PermittedWrite};
 use crate::sql::{Printer, Wanted};
 use crate::{Authorized, Statement};
@@ -36,16 +40,7 @@ pub(super) struct Written {
     pub keys: Option<Vec<Option<String>>>,
 }
 
-impl Database {
-    /// Goes on with a transaction that the holder of `lease` has begun.
-    pub fn resume(&self, lease: Lease) -> Transaction {
-        Transaction {
-            database: self.clone(),
-            lease,
-            failed: false,
-        }
-    }
-
+impl Executor {
     /// Triggers can read the session's variables from the setting `hasura.user`.
     /// `tables` are those that will be written, whose share of the pool the connection counts against.
     pub async fn begin(
@@ -54,9 +49,10 @@ impl Database {
         session: &Session,
         tables: &[TableId],
     ) -> Result<Transaction, Error> {
+        let database = &self.database;
         let demand = Demand::new(lane, tables.iter().copied());
-        let mut lease = self.lease_for(demand).await?;
-        let begin = match self.options().isolation {
+        let mut lease = database.lease_for(demand).await?;
+        let begin = match database.options().isolation {
             Isolation::ReadCommitted => "BEGIN ISOLATION LEVEL READ COMMITTED",
             Isolation::RepeatableRead => "BEGIN ISOLATION LEVEL REPEATABLE READ",
             Isolation::Serializable => "BEGIN ISOLATION LEVEL SERIALIZABLE",
@@ -64,22 +60,31 @@ impl Database {
         lease
             .execute(begin)
             .await
-            .map_err(|cause| self.explain(&cause, None))?;
+            .map_err(|cause| database.explain(&cause, None))?;
         let announce = match Context::current().parent() {
             None => sqlx::query(ANNOUNCE).bind(session.to_json()),
-            Some(parent) => {
-                (sqlx::query(ANNOUNCE_TRACED).bind(session.to_json())).bind(parent.traceparent())
-            }
+            Some(parent) => sqlx::query(ANNOUNCE_TRACED)
+                .bind(session.to_json())
+                .bind(parent.traceparent()),
         };
         let announced = lease
-            .execute(announce.persistent(self.options().prepared_statements))
+            .execute(announce.persistent(database.options().prepared_statements))
             .await;
-        announced.map_err(|cause| self.explain(&cause, None))?;
-        Ok(self.resume(lease))
+        announced.map_err(|cause| database.explain(&cause, None))?;
+        Ok(Transaction::resume(database.clone(), lease))
     }
 }
 
 impl Transaction {
+    /// Goes on with a transaction that the holder of `lease` has begun. [`IntoLease`] is the reverse.
+    pub fn resume(database: Database, lease: Lease) -> Self {
+        Self {
+            database,
+            lease,
+            failed: false,
+        }
+    }
+
     pub async fn write(
         &mut self,
         write: Authorized<'_, PermittedWrite<'_>>,
@@ -145,7 +150,7 @@ impl Transaction {
     }
 
     /// Fails where a commit would, and keeps nothing.
-    pub async fn rehearse(mut self) -> Result<(), Error> {
+    pub async fn dry_run(mut self) -> Result<(), Error> {
         self.command("SET CONSTRAINTS ALL IMMEDIATE; ROLLBACK")
             .await?;
         self.lease.release();
@@ -161,24 +166,22 @@ impl Transaction {
 
     /// Reads, or calls a function that writes.
     pub async fn select(&mut self, statement: &Statement) -> Result<Json, Error> {
-        if statement.native {
+        if statement.is_native() {
             self.command("SAVEPOINT native; SET LOCAL transaction_read_only = on")
                 .await?;
         }
         let mut span = statement.span();
-        let json = Json::collect(self.database.fetch(&mut self.lease, statement), statement).await;
+        let query = statement.query(self.database.options().prepared_statements);
+        let explain = |cause| self.database.explain(&cause, Some(statement));
+        let rows = query.fetch(&mut *self.lease).map_ok(Row).map_err(explain);
+        let json = Json::collect(rows, statement).await;
         span.note(&json);
         drop(span);
         self.failed |= json.is_err();
-        if statement.native && json.is_ok() {
+        if statement.is_native() && json.is_ok() {
             self.command("ROLLBACK TO native; RELEASE native").await?;
         }
         json
-    }
-
-    /// The reverse of [`Database::resume`]. Whoever commits the lease must call [`Database::note_commit`].
-    pub fn suspend(self) -> Result<Lease, Error> {
-        self.refuse_if_failed().map(|()| self.lease)
     }
 
     fn refuse_if_failed(&self) -> Result<(), Error> {
@@ -205,15 +208,18 @@ impl Transaction {
     }
 
     pub(super) async fn run(&mut self, statement: Statement) -> Result<Written, Error> {
-        if statement.native {
+        if statement.is_native() {
             let message =
                 "a native query can only be read, so a write's filter or rule cannot lead to one";
             return Err(Error::new(Code::NotSupported, message));
         }
-        let row = self.database.fetch_one(&mut self.lease, &statement).await?;
+        let mut span = statement.span();
+        let query = statement.query(self.database.options().prepared_statements);
+        let explain = |cause| self.database.explain(&cause, Some(&statement));
+        let row = query.fetch_one(&mut *self.lease).await.map_err(explain);
+        span.note(&row);
         let (count, allowed, rows, keys): (i64, bool, Option<Vec<String>>, _) =
-            FromRow::from_row(&row)
-                .map_err(|cause| self.database.explain(&cause, Some(&statement)))?;
+            FromRow::from_row(&row?).map_err(explain)?;
         if !allowed {
             return Err(Error::new(
                 Code::PermissionError,
@@ -225,5 +231,12 @@ impl Transaction {
             rows: rows.unwrap_or_default(),
             keys,
         })
+    }
+}
+
+impl IntoLease for Transaction {
+    fn into_lease(self) -> Result<Lease, Error> {
+        self.refuse_if_failed()?;
+        Ok(self.lease)
     }
 }

@@ -6,8 +6,7 @@
 use platmap_capacity::Capacity;
 use platmap_model::{Code, Error};
 
-use super::Printer;
-use super::statement::Parameter;
+use super::parameter::Parameter;
 
 /// About what PostgreSQL takes to plan one.
 const CONDITION_BYTES: usize = 4 << 10;
@@ -21,17 +20,7 @@ pub(super) struct Cost {
     bytes: usize,
     join_points: usize,
     /// The joins whose order PostgreSQL would choose together with the next one.
-    joins_together: usize,
-}
-
-impl Printer<'_> {
-    /// Prints a subquery, or a branch of an `OR`, whose joins have no bearing on those around it.
-    pub(super) fn planned_apart<T>(&mut self, print: impl FnOnce(&mut Self) -> T) -> T {
-        let around = std::mem::take(&mut self.cost.joins_together);
-        let printed = print(self);
-        self.cost.joins_together = around;
-        printed
-    }
+    pub joins_together: usize,
 }
 
 impl Cost {

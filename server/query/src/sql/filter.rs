@@ -1,11 +1,11 @@
 //! Prints conditions.
 
 use platmap_model::filter::{Comparison, Operand, OperandType, Operator};
-use platmap_model::placeholder::Origin;
 use platmap_model::{BoolExp, DataType, Error, Expr, TypeKind};
 
+use super::parameter::Input;
+use super::printer::{Printer, Row};
 use super::text::{Sql, sql};
-use super::{Printer, Row};
 
 impl<'a> Printer<'a> {
     /// Binds tighter than `AND`, so it needs no parentheses there.
@@ -168,23 +168,14 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// A value that fails where the operand of `operator` cannot be read, and that needs no row.
-    pub(super) fn trial(
-        &mut self,
-        operator: Operator,
-        operand: &Operand,
-        subject: &DataType,
-        row: Row<'a>,
-    ) -> Sql {
-        match operator.operand_type(subject) {
-            Some(OperandType::List(item)) => {
-                sql!(
-                    "(SELECT count(v) FROM {} items(v))",
-                    self.list_operand(operand, &item, row)
-                )
+    /// A value that fails where the operand cannot be read as what is `expected`, and that needs no row.
+    pub(super) fn trial(&mut self, operand: &Operand, expected: &OperandType, row: Row<'a>) -> Sql {
+        match expected {
+            OperandType::List(item) => {
+                let list = self.list_operand(operand, item, row);
+                sql!("(SELECT count(v) FROM {} items(v))", list)
             }
-            Some(OperandType::One(data_type)) => self.operand(operand, &data_type, row),
-            None => sql!("NULL"),
+            OperandType::One(data_type) => self.operand(operand, data_type, row),
         }
     }
 
@@ -227,8 +218,8 @@ impl<'a> Printer<'a> {
             Operand::Sibling(_) | Operand::RuleRow(_) => self.operand(operand, data_type, row),
             Operand::Literal(literal) => self.literal(literal.clone(), data_type),
             Operand::Session(name) => {
-                let origin = Origin::Variable(name.clone(), single.then(|| data_type.clone()));
-                self.of_session(origin, data_type)
+                let input = Input::SessionVariable(name.clone(), single.then(|| data_type.clone()));
+                self.of_session(input, data_type)
             }
         }
     }

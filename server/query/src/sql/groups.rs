@@ -2,9 +2,10 @@
 
 use platmap_model::Error;
 
+use super::printer::Printer;
+use super::statement::Statement;
 use super::text::{Sql, sql};
 use super::value::combine;
-use super::{Printer, Statement};
 use crate::{Authorized, Groups};
 
 impl Authorized<'_, Groups> {

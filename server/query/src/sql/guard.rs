@@ -5,12 +5,13 @@
 //! that: operands are read before any row is, and a test that can fail on some rows runs only on those that pass the rule.
 
 use platmap_model::filter::{
-    Comparison, Operand, Operation, Operator, Related, RowSource, SpatialPredicate,
+    Comparison, Operand, OperandType, Operation, Operator, Related, RowSource, SpatialPredicate,
 };
-use platmap_model::{BoolExp, DataType, Expr, TypeKind};
+use platmap_model::{BoolExp, DataType, Expr};
 
+use super::parameter::Traits;
+use super::printer::{Printer, Row};
 use super::text::{Sql, sql};
-use super::{Printer, Row};
 
 impl<'a> Printer<'a> {
     /// All of `parts`, among which are rules.
@@ -65,9 +66,13 @@ impl<'a> Printer<'a> {
                 if let Comparison::Operator(operator, operand @ Operand::Literal(literal)) =
                     comparison
                 {
-                    let data_type = subject.data_type();
-                    if literal.ask(surely_reads, &data_type) == Some(false) {
-                        operands.push(self.trial(*operator, operand, &data_type, row));
+                    let expected = operator.operand_type(&subject.data_type());
+                    let is_doubtful = |expected: &OperandType| {
+                        let (OperandType::One(data_type) | OperandType::List(data_type)) = expected;
+                        Traits::of(literal, data_type).may_be_invalid
+                    };
+                    if let Some(expected) = expected.filter(is_doubtful) {
+                        operands.push(self.trial(operand, &expected, row));
                     }
                 }
             }
@@ -173,7 +178,7 @@ fn is_safe_operator(operator: Operator, operand: &Operand, data_type: &DataType)
             matches!(**other, Expr::Column(_))
         }
         (Like | NotLike | Ilike | NotIlike, Operand::Literal(pattern)) => {
-            pattern.ask(|text, _| text.ends_with('\\'), data_type) != Some(true)
+            !Traits::of(pattern, data_type).ends_in_escape
         }
         (
             Eq
@@ -243,15 +248,5 @@ fn has_coarse_form(filter: &BoolExp, row: Row<'_>) -> bool {
             implies_overlap && is_stored(subject) && Printer::has_one_srid(subject, row)
         }
         _ => false,
-    }
-}
-
-fn surely_reads(text: &str, data_type: &DataType) -> bool {
-    match data_type.kind {
-        TypeKind::Text => true,
-        TypeKind::Boolean => matches!(text, "true" | "false"),
-        TypeKind::SmallInt => text.parse::<i16>().is_ok(),
-        TypeKind::BigInt => text.parse::<i64>().is_ok(),
-        _ => data_type.is_number() && text.parse::<i32>().is_ok(),
     }
 }

@@ -1,53 +1,18 @@
 //! Prints the SQL that has PostgreSQL build a response's JSON.
 
 use platmap_model::filter::{Aggregate, Operation};
-use platmap_model::{DataType, Error, Expr, TableId};
+use platmap_model::{DataType, Expr, TableId};
 
-use super::size::{Copies, bounded_list, bounded_value, short_answer, short_list, sliced};
+use super::printer::{Form, Printer, Row};
+use super::size::{bounded_list, bounded_value, short_list};
 use super::text::{Sql, sql};
 use super::value::combine;
-use super::{Printer, Row, Statement};
 use crate::{Members, Output, Rows, Select, Shape, Summary, Total, tighter};
 
 /// PostgreSQL cuts longer names short.
 const LONGEST_NAME: usize = 63;
 
 impl<'a> Printer<'a> {
-    /// `select` over rows in text form, which a write has just returned.
-    pub(crate) fn returning(
-        mut self,
-        select: &Select,
-        written: Vec<String>,
-    ) -> Result<Statement, Error> {
-        self.written = Some(self.texts(written));
-        self.copies = Copies::in_select(select);
-        self.root(select)
-    }
-
-    /// A list is not built in PostgreSQL: its items are the statement's rows.
-    pub(super) fn root(mut self, select: &Select) -> Result<Statement, Error> {
-        let rows = &select.rows;
-        let (value, from) = if let Shape::List(members) = &select.shape {
-            self.items(rows, rows.limit, members, None)
-        } else {
-            let value = sql!("coalesce({}, 'null')", self.select(select, None));
-            (value, Sql::default())
-        };
-        let statement = self.finish(&sliced(&value, &from), rows.source.table())?;
-        Ok(Statement {
-            is_list: matches!(select.shape, Shape::List(_)),
-            ..statement
-        })
-    }
-
-    /// The same answer as `full` gives, from the same parameters, if that answer is short.
-    pub(super) fn short_form(mut self, select: &Select, full: &Statement) -> Sql {
-        self.is_short_form = true;
-        let answer = self.select(select, None);
-        debug_assert_eq!(self.parameters, full.parameters);
-        short_answer(&answer)
-    }
-
     /// A subquery that gives one JSON value.
     pub(super) fn select(&mut self, select: &Select, from: Option<Row<'a>>) -> Sql {
         let rows = &select.rows;
@@ -80,14 +45,14 @@ impl<'a> Printer<'a> {
         from: Option<Row<'a>>,
     ) -> Sql {
         let (item, from) = self.items(rows, limit, members, from);
-        if self.is_short_form {
-            return short_list(&item, &from);
+        match self.form {
+            Form::Full => bounded_list(&item, &from, self.copies.list_limit(rows.source.table())),
+            Form::Short => short_list(&item, &from),
         }
-        bounded_list(&item, &from, self.copies.list_limit(rows.source.table()))
     }
 
-    /// A row's JSON object, and the `FROM` that gives those rows.
-    fn items(
+    /// What a list holds for each row, and the `FROM` that gives those rows.
+    pub(super) fn items(
         &mut self,
         rows: &Rows,
         limit: Option<u64>,
@@ -98,7 +63,12 @@ impl<'a> Printer<'a> {
             printer.outputs(members, row)
         });
         let alias = self.alias("r");
-        let item = self.object(members, &alias);
+        let item = if self.form == Form::Short && keys_fit(members) {
+            // The whole list is then turned into JSON at once, which is quicker than row by row.
+            sql!("{}.*::record", alias)
+        } else {
+            self.object(members, &alias)
+        };
         (item, sql!(" FROM ({}) {}", query, alias))
     }
 

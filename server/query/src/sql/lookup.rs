@@ -2,18 +2,21 @@
 
 use platmap_model::{Error, Literal};
 
+use super::parameter::Parameter;
+use super::printer::Printer;
 use super::size::{Copies, sliced};
-use super::statement::Parameter;
+use super::statement::Statement;
 use super::text::{Sql, sql};
-use super::{Printer, Statement};
-use crate::{Authorized, Lookup};
+use crate::{AgentQuery, Authorized, Lookup};
 
 impl Authorized<'_, Lookup> {
     /// Each key has a value for each of the link's columns. Limits, offsets and totals hold for each key by itself.
     pub fn print(&self, keys: &[Vec<Literal>]) -> Result<Statement, Error> {
         let (by, Lookup { select, columns }) = self.parts();
-        if let Some(translated) = Statement::for_agent(by, select, Some((columns, keys))) {
-            return translated;
+        let table = by.catalog.table(select.rows.source.table());
+        if table.schema.agent.is_some() {
+            let query = AgentQuery::new(by, select, Some((columns, keys)))?;
+            return Ok(Statement::for_agent(table.source.clone(), query));
         }
         let mut printer = Printer::new(by);
         let (mut lists, mut names) = (Vec::new(), Vec::new());
@@ -32,10 +35,7 @@ impl Authorized<'_, Lookup> {
             Sql::list(lists),
             Sql::list(names)
         );
-        let statement = printer.finish(&sliced(&value, &from), select.rows.source.table())?;
-        Ok(Statement {
-            is_list: true,
-            ..statement
-        })
+        printer.is_list = true;
+        printer.finish(&sliced(&value, &from), table.id)
     }
 }

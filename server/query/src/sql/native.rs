@@ -3,8 +3,8 @@
 use platmap_model::catalog::NativeArgument;
 use platmap_model::{Error, Literal, Table};
 
-use super::Printer;
 use super::filter::is_costly;
+use super::printer::Printer;
 use super::text::{Sql, sql};
 
 impl Printer<'_> {
@@ -23,7 +23,7 @@ impl Printer<'_> {
 
     fn argument(&mut self, of: &Table, argument: &NativeArgument, given: Option<&Literal>) -> Sql {
         let given = given.cloned().unwrap_or(Literal::NULL);
-        if given == Literal::NULL && !argument.nullable {
+        if given.as_text().is_none() && !argument.nullable {
             self.fail(Error::invalid(format!(
                 "\"{}\" needs the argument \"{}\"",
                 of.api_name, argument.name

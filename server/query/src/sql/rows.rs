@@ -5,8 +5,8 @@ use platmap_model::filter::RowSource;
 use platmap_model::{BoolExp, Error, Literal};
 
 use super::native::nested_rows;
+use super::printer::{Printer, Row};
 use super::text::{Sql, sql};
-use super::{Printer, Row};
 use crate::{Numbering, Order, Rows};
 
 /// The column that holds a row's number.

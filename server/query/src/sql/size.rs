@@ -5,10 +5,11 @@
 //! or of a column share the limit.
 //!
 //! That costs a read of twenty rows a quarter more in PostgreSQL. So a read that has lately been quick is first tried in a
-//! short form, which gives one row and fails if the answer is not short.
+//! short form, whose limits are far tighter and cheaper to check.
 
 use foldhash::HashMap;
 use platmap_capacity::AnswerBuffer;
+use platmap_database::TOO_LARGE;
 use platmap_model::{Expr, TableId};
 
 use super::text::{Sql, sql};
@@ -18,14 +19,11 @@ use crate::{Members, Output, Select, Shape, Summary, Total};
 /// is what lets a large value be counted, or passed on, as it arrives.
 pub(crate) const SLICE_BYTES: usize = 256 << 10;
 
-/// Plain SQL cannot raise an error, but it can fail to read this text as a boolean.
-pub(crate) const TOO_LARGE: &str = "platmap: over --max-answer-mb at ";
-
 /// So many copies of one thing may each have the whole limit.
 const FREE_COPIES: usize = 4;
 
 /// The short form's limits. That on the whole answer is what Platmap holds. The others stop PostgreSQL early.
-const SHORT_ANSWER_BYTES: usize = SLICE_BYTES;
+pub(super) const SHORT_ANSWER_BYTES: usize = SLICE_BYTES;
 const SHORT_LIST_ITEMS: usize = 256;
 const SHORT_ITEM_BYTES: usize = 16 << 10;
 const MOST_SHORT_LISTS: usize = 16;
@@ -63,28 +61,31 @@ pub(super) fn bounded_list(item: &Sql, from: &Sql, limit: usize) -> Sql {
     )
 }
 
-/// A whole statement in the short form, which gives the JSON `value` in one row.
+/// The JSON `value` as bytes, cut to one more than the short form may hold.
 pub(super) fn short_answer(value: &Sql) -> Sql {
     sql!(
-        "SELECT answer FROM (SELECT coalesce({}, 'null') AS answer OFFSET 0) whole WHERE {}",
+        "substring(json_send(coalesce({}, 'null')) FOR {})",
         value,
-        require_within(&sql!("pg_column_size(answer)"), SHORT_ANSWER_BYTES)
+        Sql::numbered("", SHORT_ANSWER_BYTES + 1)
     )
 }
 
-/// As [`bounded_list`], for the short form.
+/// As [`bounded_list`], for the short form. `ARRAY` takes PostgreSQL less time to set up than an aggregate does.
 ///
 /// A bare `LIMIT` would make PostgreSQL choose a plan for the first few rows, which can be far slower than the full form's.
 /// Under an `ORDER BY` it plans for all rows, and it drops a constant one without sorting.
 pub(super) fn short_list(item: &Sql, from: &Sql) -> Sql {
-    sql!(
-        "(SELECT coalesce(json_agg(item) FILTER (WHERE {}), '[]') FROM (\
-         SELECT item FROM (SELECT {} AS item{} OFFSET 0) items ORDER BY 0 + 0 LIMIT {}) short HAVING {})",
-        require_within(&sql!("pg_column_size(item)"), SHORT_ITEM_BYTES),
+    let items = sql!(
+        "SELECT item FROM (SELECT {} AS item{} OFFSET 0) items WHERE {} ORDER BY 0 + 0 LIMIT {}",
         item,
         from,
-        Sql::numbered("", SHORT_LIST_ITEMS + 1),
-        require_within(&sql!("count(*)"), SHORT_LIST_ITEMS)
+        require_within(&sql!("pg_column_size(item)"), SHORT_ITEM_BYTES),
+        Sql::numbered("", SHORT_LIST_ITEMS + 1)
+    );
+    sql!(
+        "(SELECT array_to_json(items) FROM (SELECT ARRAY({}) AS items OFFSET 0) short WHERE {})",
+        items,
+        require_within(&sql!("cardinality(items)"), SHORT_LIST_ITEMS)
     )
 }
 

@@ -7,8 +7,8 @@ use platmap_model::database::TableKind;
 use platmap_model::filter::{Envelope, Operand, RowSource, SpatialPredicate};
 use platmap_model::{DataType, Expr, Literal};
 
+use super::printer::{Printer, Row};
 use super::text::{Sql, sql};
-use super::{Printer, Row};
 use crate::Rows;
 
 const LONGITUDE_LATITUDE: i32 = 4326;

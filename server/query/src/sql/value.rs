@@ -2,12 +2,12 @@
 
 use platmap_model::catalog::ArgumentRole;
 use platmap_model::filter::{Aggregate, AggregateFunction, FunctionCall, Operation};
-use platmap_model::placeholder::Origin;
 use platmap_model::{BoolExp, Code, DataType, Error, Expr, TypeKind};
 
+use super::parameter::Input;
+use super::printer::{Printer, Row, is_stored};
 use super::spatial::{as_geography, as_geometry};
 use super::text::{Sql, sql};
-use super::{Printer, Row, is_stored};
 
 impl<'a> Printer<'a> {
     /// Binds as tightly as a column does, so a cast or an operator can follow.
@@ -146,7 +146,7 @@ impl<'a> Printer<'a> {
                 (ArgumentRole::Session, ..) => {
                     sql!(
                         "{}::{}",
-                        self.of_session(Origin::Session, &argument.data_type),
+                        self.of_session(Input::Session, &argument.data_type),
                         cast
                     )
                 }

@@ -10,11 +10,12 @@ use platmap_model::database::TableKind;
 use platmap_model::filter::{RowSource, Rule};
 use platmap_model::{BoolExp, DataType, Error, Literal, Table};
 
+use super::parameter::Parameter;
+use super::printer::{Printer, Row};
 use super::size::require_within;
 use super::spatial::fit_type;
-use super::statement::Parameter;
+use super::statement::Statement;
 use super::text::{Sql, sql};
-use super::{Printer, Row, Statement};
 use crate::authorize::{PermittedConflict, PermittedInsert, PermittedUpdate};
 use crate::{Assignment, Edit};
 

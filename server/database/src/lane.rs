@@ -3,8 +3,6 @@
 use platmap_capacity::{Claim, FairSemaphore, Permit, QueueFull};
 use platmap_model::{Code, Error, TableId};
 
-use crate::Statement;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Lane {
     /// GraphQL, REST and the server's own work. It may take any connection.
@@ -15,7 +13,7 @@ pub enum Lane {
 
 /// What a connection is wanted for, and by whom.
 #[derive(Clone)]
-pub(super) struct Demand {
+pub struct Demand {
     lane: Lane,
     claim: Claim,
 }
@@ -26,19 +24,15 @@ impl Demand {
         let claim = Claim::current().about(tables);
         Self { lane, claim }
     }
-
-    pub fn to_run(lane: Lane, statement: &Statement) -> Self {
-        Self::new(lane, statement.tables().iter().copied())
-    }
 }
 
-pub(super) struct Lanes {
+pub struct Lanes {
     connections: FairSemaphore,
     bulk: FairSemaphore,
 }
 
 /// The right to take a connection from the pool, and to hold it.
-pub(super) struct Ticket {
+pub struct Ticket {
     _connection: Permit,
     _bulk: Option<Permit>,
 }

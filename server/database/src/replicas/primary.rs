@@ -1,4 +1,4 @@
-//! How far a replica must have replayed to hold every commit so far. Reads that ask together share one question.
+//! Asks the primary how far a replica must have replayed to hold every commit so far. Reads that ask together share one query.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -9,14 +9,14 @@ use platmap_model::{Code, Error};
 use tokio::sync::{Notify, watch};
 use tokio::time::timeout;
 
-use super::place::{Lsn, Place, ask};
-use crate::Database;
+use crate::server::Server;
+use crate::wal_position::{Lsn, WalPosition};
 
-/// How long a read waits to be told, and how long the primary may take to tell.
-const PATIENCE: Duration = Duration::from_millis(250);
-const QUESTION_TIMEOUT: Duration = Duration::from_secs(5);
+/// How long a read waits for the answer, and how long the primary may take to give it.
+const READ_WAIT: Duration = Duration::from_millis(250);
+const QUERY_TIMEOUT: Duration = Duration::from_secs(5);
 
-const QUESTION: &str = "
+const LOG_END: &str = "
     SELECT system_identifier || '/' || current_database(),
       ('x' || left(pg_walfile_name(pg_current_wal_insert_lsn()), 8))::bit(32)::int4,
       (pg_current_wal_flush_lsn() - '0/0')::int8, (pg_current_wal_insert_lsn() - '0/0')::int8,
@@ -24,31 +24,32 @@ const QUESTION: &str = "
       pg_size_bytes(current_setting('wal_block_size')), pg_size_bytes(current_setting('wal_segment_size'))
     FROM pg_control_system()";
 
-/// The primary's log at one moment.
+/// What a replica has to reach, as of one moment.
 #[derive(Clone)]
-pub struct Mark {
-    /// The commits lie before this.
+pub struct Target {
+    /// Every commit so far lies before this.
     wanted: Lsn,
-    end: Place,
+    /// The end of the primary's log.
+    end: WalPosition,
 }
 
-impl Mark {
-    pub fn is_met_by(&self, replayed: &Place) -> bool {
+impl Target {
+    pub fn is_met_by(&self, replayed: &WalPosition) -> bool {
         self.end.shares_history(replayed) && (self.wanted..=self.end.lsn).contains(&replayed.lsn)
     }
 }
 
-pub struct Horizon {
-    primary: Database,
+pub struct PrimaryLog {
+    primary: Server,
     demand: Notify,
-    /// The number of the last question that was begun, and of the last that was answered.
+    /// The number of the last query that was begun, and of the last that was answered.
     asked: AtomicU64,
-    answered: watch::Sender<(u64, Option<Mark>)>,
+    answered: watch::Sender<(u64, Option<Target>)>,
     has_heard_change: AtomicBool,
 }
 
-impl Horizon {
-    pub fn new(primary: Database) -> Self {
+impl PrimaryLog {
+    pub fn new(primary: Server) -> Self {
         Self {
             primary,
             demand: Notify::new(),
@@ -58,35 +59,35 @@ impl Horizon {
         }
     }
 
-    /// The answer to a question that was begun after this call. `None` if the primary does not give one.
-    pub async fn now(&self) -> Option<Mark> {
+    /// The answer to a query that was begun after this call. `None` if the primary does not give one.
+    pub async fn target(&self) -> Option<Target> {
         let next = self.asked.load(SeqCst) + 1;
         let mut answers = self.answered.subscribe();
         self.demand.notify_one();
         let answer = answers.wait_for(|(number, _)| *number >= next);
-        let answer = timeout(PATIENCE, answer).await.ok()?.ok()?;
+        let answer = timeout(READ_WAIT, answer).await.ok()?.ok()?;
         answer.1.clone()
     }
 
-    /// Whether a replica holds every commit up to the mark. It is an error if it follows another history, as
-    /// after a restore of the primary, or a failover to a standby that was behind it: its place then says nothing.
-    pub async fn is_reached(&self, mark: &Mark, replayed: &Place) -> Result<bool, Error> {
-        let stray = |cause| Err(Error::new(Code::InvalidConfiguration, cause));
-        if replayed.identity != mark.end.identity {
-            return stray("it is not a copy of the source's database");
+    /// Whether a replica holds every commit up to the target. It is an error if it follows another history, as
+    /// after a restore of the primary, or a failover to a standby that was behind it: its position then says nothing.
+    pub async fn is_reached(&self, target: &Target, replayed: &WalPosition) -> Result<bool, Error> {
+        let diverged = |cause| Err(Error::new(Code::InvalidConfiguration, cause));
+        if replayed.identity != target.end.identity {
+            return diverged("it is not a copy of the source's database");
         }
-        if replayed.timeline != mark.end.timeline {
-            return stray("it is on another timeline than the primary");
+        if replayed.timeline != target.end.timeline {
+            return diverged("it is on another timeline than the primary");
         }
-        if replayed.lsn <= mark.end.lsn {
-            return Ok(replayed.lsn >= mark.wanted);
+        if replayed.lsn <= target.end.lsn {
+            return Ok(replayed.lsn >= target.wanted);
         }
-        // The primary may just have moved on since the mark.
-        match self.now().await {
+        // The primary may just have moved on since the target.
+        match self.target().await {
             Some(later) if later.end.shares_history(replayed) && later.end.lsn >= replayed.lsn => {
                 Ok(true)
             }
-            Some(_) => stray("it has replayed more than the primary has written"),
+            Some(_) => diverged("it has replayed more than the primary has written"),
             None => Ok(false),
         }
     }
@@ -101,7 +102,7 @@ impl Horizon {
         loop {
             self.demand.notified().await;
             let number = self.asked.fetch_add(1, SeqCst) + 1;
-            let answer = timeout(QUESTION_TIMEOUT, self.ask(last.take())).await;
+            let answer = timeout(QUERY_TIMEOUT, self.ask(last.take())).await;
             let late = |_| Err(Error::new(Code::Timeout, "it does not answer"));
             let answer = answer.unwrap_or_else(late);
             if let Some(error) = answer.as_ref().err().filter(|_| !is_failing) {
@@ -117,10 +118,10 @@ impl Horizon {
     /// A commit is flushed before it is seen, unless `synchronous_commit` is off, which any session may choose.
     /// The end of the log covers those too, but replicas reach it only after the next flush. So it is
     /// demanded only after a change that was heard of, since what is read next may be cached as holding it.
-    async fn ask(&self, last: Option<Mark>) -> Result<Mark, Error> {
+    async fn ask(&self, last: Option<Target>) -> Result<Target, Error> {
         let has_heard_change = self.has_heard_change.swap(false, SeqCst);
         let mut lease = self.primary.lease().await?;
-        let row = ask(&self.primary, &mut lease, QUESTION).await?;
+        let row = self.primary.first_row(&mut lease, LOG_END).await?;
         lease.release();
         let (identity, timeline, flushed, next, is_lazy, page, segment): (
             String,
@@ -131,7 +132,7 @@ impl Horizon {
             _,
             _,
         ) = row.ok_or_else(|| Error::new(Code::Unexpected, "it gave no row"))?;
-        let end = Place {
+        let end = WalPosition {
             identity: identity.into(),
             timeline,
             lsn: end_before(next, page, segment),
@@ -140,7 +141,7 @@ impl Horizon {
             Some(last) if !has_heard_change && !is_lazy => flushed.max(last.wanted).min(end.lsn),
             _ => end.lsn,
         };
-        Ok(Mark { wanted, end })
+        Ok(Target { wanted, end })
     }
 }
 

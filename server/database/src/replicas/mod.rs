@@ -5,83 +5,84 @@
 //! is made of its rows is older than it would be otherwise.
 
 mod health;
-mod horizon;
-mod place;
+mod primary;
+mod replayed;
 
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-pub(super) use health::Pulse;
-use health::{Health, Monitor};
-use horizon::{Horizon, Mark};
-pub(super) use place::Place;
+use health::Monitor;
 use platmap_model::Error;
+use primary::{PrimaryLog, Target};
+use replayed::replayed_position;
 use tokio::sync::watch;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
-use super::reader::Reader;
-use super::{Database, DatabaseOptions, Demand, Lease};
+use crate::lane::Demand;
+use crate::liveness::{Health, Liveness};
+use crate::options::DatabaseOptions;
+use crate::pool::Lease;
+use crate::reader::Reader;
+use crate::server::Server;
 
 /// How long a read waits for a replica to catch up before it goes to the primary.
 const CATCH_UP: Duration = Duration::from_millis(10);
 
-pub(super) struct Replicas {
-    horizon: Arc<Horizon>,
+pub struct Replicas {
+    primary_log: Arc<PrimaryLog>,
     all: Vec<Replica>,
     /// They start with the first read, so that commands which read no rows leave the replicas alone.
     tasks: OnceLock<JoinSet<()>>,
 }
 
 struct Replica {
-    database: Database,
+    server: Server,
     health: watch::Sender<Health>,
 }
 
 impl Replicas {
-    pub fn of(primary: &DatabaseOptions) -> Option<Self> {
+    pub fn of(primary: &Server) -> Option<Self> {
         let replica = |options: &DatabaseOptions| Replica {
-            database: Database::new(options.clone()),
+            server: Server::new(options.clone()),
             health: watch::Sender::new(Health::Behind),
         };
-        (!primary.replicas.is_empty()).then(|| Self {
-            horizon: Arc::new(Horizon::new(primary.aside())),
-            all: primary.replicas.iter().map(replica).collect(),
+        let replicas = &primary.options().replicas;
+        (!replicas.is_empty()).then(|| Self {
+            primary_log: Arc::new(PrimaryLog::new(primary.dedicated_connection())),
+            all: replicas.iter().map(replica).collect(),
             tasks: OnceLock::new(),
         })
     }
 
-    pub fn databases(&self) -> impl Iterator<Item = &Database> {
-        self.all.iter().map(|replica| &replica.database)
+    pub fn servers(&self) -> impl Iterator<Item = &Server> {
+        self.all.iter().map(|replica| &replica.server)
     }
 
     pub fn note_change(&self) {
-        self.horizon.note_change();
+        self.primary_log.note_change();
     }
 
     /// A connection to the least busy replica that is current. `None` sends the read to the primary.
     pub async fn reader(&self, demand: Demand) -> Option<Reader> {
         self.tasks.get_or_init(|| self.start());
-        let current = (self.all.iter()).filter(|it| *it.health.borrow() == Health::Current);
+        let is_current = |replica: &&Replica| *replica.health.borrow() == Health::Current;
+        let current = self.all.iter().filter(is_current);
         let replica = current.min_by_key(|replica| replica.load())?;
-        let mark = self.horizon.now().await?;
-        let pulse = Pulse::of(&replica.health);
-        let lease = replica.lease(demand, &self.horizon, &mark);
-        let lease = Pulse::outlive(Some(&pulse), lease).await;
-        Some(Reader {
-            lease: lease.ok()??,
-            database: replica.database.clone(),
-            pulse: Some(pulse),
-        })
+        let target = self.primary_log.target().await?;
+        let liveness = Liveness::of(&replica.health);
+        let lease = replica.lease(demand, &self.primary_log, &target);
+        let lease = liveness.guard(lease).await.ok()??;
+        Some(Reader::new(replica.server.clone(), lease, Some(liveness)))
     }
 
     fn start(&self) -> JoinSet<()> {
         let mut tasks = JoinSet::new();
-        tasks.spawn(self.horizon.clone().run());
+        tasks.spawn(self.primary_log.clone().run());
         for replica in &self.all {
             let monitor = Monitor {
-                database: replica.database.options().aside(),
-                horizon: self.horizon.clone(),
+                server: replica.server.dedicated_connection(),
+                primary_log: self.primary_log.clone(),
                 health: replica.health.clone(),
             };
             tasks.spawn(monitor.run());
@@ -92,7 +93,7 @@ impl Replicas {
 
 impl Replica {
     fn load(&self) -> usize {
-        let status = self.database.0.pool.status("replica");
+        let status = self.server.pool().status("replica");
         status.open - status.idle + status.waiting
     }
 
@@ -101,23 +102,23 @@ impl Replica {
     async fn lease(
         &self,
         demand: Demand,
-        horizon: &Horizon,
-        mark: &Mark,
+        primary_log: &PrimaryLog,
+        target: &Target,
     ) -> Result<Option<Lease>, Error> {
-        let mut lease = self.database.lease_for(demand).await?;
+        let mut lease = self.server.lease_for(demand).await?;
         // Behind a pooler, not even a connection stays with one server.
-        if self.database.options().prepared_statements
+        if self.server.options().prepared_statements
             && lease
                 .replayed()
                 .as_ref()
-                .is_some_and(|it| mark.is_met_by(it))
+                .is_some_and(|it| target.is_met_by(it))
         {
             return Ok(Some(lease));
         }
         let deadline = Instant::now() + CATCH_UP;
         loop {
-            let replayed = Place::replayed(&self.database, &mut lease).await?;
-            let is_current = horizon.is_reached(mark, &replayed).await?;
+            let replayed = replayed_position(&self.server, &mut lease).await?;
+            let is_current = primary_log.is_reached(target, &replayed).await?;
             *lease.replayed() = Some(replayed);
             if is_current {
                 return Ok(Some(lease));

@@ -5,12 +5,16 @@ use std::fmt::Display;
 use platmap_capacity::AnswerBuffer;
 use platmap_model::{Code, Error};
 use serde_json::json;
+use sqlx::error::DatabaseError;
 use sqlx::postgres::PgDatabaseError;
 
-use crate::Statement;
-use crate::sql::TOO_LARGE;
+/// Plain SQL cannot raise an error of its own. A statement whose answer is too large casts this text to a boolean instead.
+pub const TOO_LARGE: &str = "platmap: over --max-answer-mb at ";
 
-/// PostGIS reports these faults in a caller's geometry as internal errors. They hold nothing that is stored.
+/// PostGIS gives all of its errors the SQLSTATE of an internal error, so only their wording tells them apart.
+const POSTGIS_ERROR: &str = "XX000";
+
+/// Faults in a caller's geometry, whose messages hold nothing that is stored.
 const GEOMETRY_FAULTS: [&str; 8] = [
     "parse error - invalid geometry",
     "geometry requires more points",
@@ -23,9 +27,23 @@ const GEOMETRY_FAULTS: [&str; 8] = [
 ];
 
 /// These may be a caller's fault too, but their messages tell a place or a system, which may be a stored row's.
-const CLASHES: [&str; 2] = ["TopologyException", "Operation on mixed SRID"];
+const TELLING_FAULTS: [&str; 2] = ["TopologyException", "Operation on mixed SRID"];
 
-pub(super) fn unavailable(cause: &dyn Display) -> Error {
+/// What an error needs to know of the statement that caused it.
+pub trait FailedStatement: Sync {
+    fn sql(&self) -> &str;
+
+    /// Whether `text` is one of the values that the caller or its session sent.
+    fn was_given(&self, text: &str) -> bool;
+}
+
+/// Whether a prepared statement may have outlived a change of the schema: "cached plan must not change result type".
+pub fn is_stale_statement(cause: &sqlx::Error) -> bool {
+    let code = cause.as_database_error().and_then(DatabaseError::code);
+    code.as_deref() == Some("0A000")
+}
+
+pub fn unavailable(cause: &dyn Display) -> Error {
     let message = "the database cannot be reached; try again";
     Error::new(Code::Unavailable, message).with_internal(
         format!("the database cannot be reached: {cause}"),
@@ -33,9 +51,9 @@ pub(super) fn unavailable(cause: &dyn Display) -> Error {
     )
 }
 
-pub(super) fn explain(
+pub fn explain(
     cause: &sqlx::Error,
-    statement: Option<&Statement>,
+    statement: Option<&dyn FailedStatement>,
     name_constraints: bool,
 ) -> Error {
     let refusal = match cause {
@@ -64,7 +82,7 @@ pub(super) fn explain(
             true
         }
         Code::ConstraintViolation => name_constraints,
-        Code::DataException if is_clash(refusal) => false,
+        Code::DataException if may_tell_stored_shape(refusal) => false,
         Code::DataException | Code::ValidationFailed => {
             quotes_only_input(refusal.message(), statement)
         }
@@ -78,7 +96,7 @@ pub(super) fn explain(
         );
     }
     let details = json!({
-        "statement": statement.map(Statement::sql),
+        "statement": statement.map(FailedStatement::sql),
         "error": {
             "status_code": refusal.code(),
             "message": refusal.message(),
@@ -116,14 +134,14 @@ fn classify(refusal: &PgDatabaseError) -> (Code, &'static str, &'static str) {
             "the change is not allowed",
         ),
         _ if code.starts_with("22") => bad_value,
-        "XX000"
+        POSTGIS_ERROR
             if GEOMETRY_FAULTS
                 .iter()
                 .any(|fault| refusal.message().starts_with(fault)) =>
         {
             bad_value
         }
-        _ if is_clash(refusal) => (
+        _ if may_tell_stored_shape(refusal) => (
             Code::DataException,
             "",
             "a geometry is not valid, or is in another coordinate system",
@@ -156,12 +174,15 @@ fn classify(refusal: &PgDatabaseError) -> (Code, &'static str, &'static str) {
     }
 }
 
-fn is_clash(refusal: &PgDatabaseError) -> bool {
-    refusal.code() == "XX000" && CLASHES.iter().any(|it| refusal.message().contains(it))
+fn may_tell_stored_shape(refusal: &PgDatabaseError) -> bool {
+    refusal.code() == POSTGIS_ERROR
+        && TELLING_FAULTS
+            .iter()
+            .any(|it| refusal.message().contains(it))
 }
 
 /// A message such as `invalid input syntax for type uuid: "x"` is safe if the caller sent that value, and not if a row holds it.
-fn quotes_only_input(message: &str, statement: Option<&Statement>) -> bool {
+fn quotes_only_input(message: &str, statement: Option<&dyn FailedStatement>) -> bool {
     match (message.find('"'), message.rfind('"')) {
         (Some(start), Some(end)) => {
             start < end

@@ -1,9 +1,10 @@
 //! What PostGIS knows of coordinate systems. No stored row is involved.
 
+use platmap_database::Database;
 use platmap_model::Error;
 use sqlx::PgConnection;
 
-use super::Database;
+use super::executor::Executor;
 
 /// Moves points out of a coordinate system that has a definition but no SRID.
 ///
@@ -19,12 +20,12 @@ pub struct Reprojector {
 /// The start of a line in little-endian WKB, up to its count.
 const LINE: [u8; 5] = [1, 2, 0, 0, 0];
 
-impl Database {
+impl Executor {
     /// `definition` is well-known text.
     pub async fn reprojector(&self, definition: &str, srid: i32) -> Result<Reprojector, Error> {
         Ok(Reprojector {
-            database: self.clone(),
-            connection: self.connect().await?,
+            database: self.database.clone(),
+            connection: self.database.connect().await?,
             definition: definition.to_owned(),
             srid,
         })
@@ -32,15 +33,15 @@ impl Database {
 
     /// The well-known text of a system, if PostGIS has it.
     pub async fn system_definition(&self, srid: i32) -> Result<Option<String>, Error> {
-        let mut lease = self.lease().await?;
+        let mut lease = self.database.lease().await?;
         let query =
             sqlx::query_scalar("SELECT coalesce(srtext, '') FROM spatial_ref_sys WHERE srid = $1")
                 .bind(srid);
         let found = query
-            .persistent(self.options().prepared_statements)
+            .persistent(self.database.options().prepared_statements)
             .fetch_optional(&mut *lease)
             .await;
-        let found = found.map_err(|cause| self.explain(&cause, None))?;
+        let found = found.map_err(|cause| self.database.explain(&cause, None))?;
         lease.release();
         Ok(found)
     }

@@ -10,9 +10,10 @@ use platmap_model::Error;
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{ConnectOptions, Connection, Executor, PgConnection};
 
-use super::lane::{Demand, Lanes, Ticket};
-use super::replicas::Place;
-use super::{DatabaseOptions, PoolStatus, failure};
+use crate::failure;
+use crate::lane::{Demand, Lanes, Ticket};
+use crate::options::DatabaseOptions;
+use crate::wal_position::WalPosition;
 
 /// A connection that has been idle for longer is tested before it is used.
 const TRUSTED_FOR: Duration = Duration::from_secs(1);
@@ -22,7 +23,16 @@ const GRACE: Duration = Duration::from_millis(200);
 
 const PREPARED_STATEMENTS: usize = 256;
 
-pub(super) struct Pool {
+pub struct PoolStatus {
+    /// `primary` or `replica`.
+    pub role: &'static str,
+    pub open: usize,
+    pub idle: usize,
+    pub waiting: usize,
+    pub most: usize,
+}
+
+pub struct Pool {
     connections: managed::Pool<Connector>,
     lanes: Lanes,
 }
@@ -79,13 +89,13 @@ impl Pool {
     }
 }
 
-pub(super) struct Pooled {
+pub struct Pooled {
     connection: PgConnection,
     /// On a replica, how far its server is known to have replayed.
-    replayed: Option<Place>,
+    replayed: Option<WalPosition>,
 }
 
-pub(super) struct Connector {
+pub struct Connector {
     options: PgConnectOptions,
     /// When the schema last changed. What was prepared before then may have other types by now.
     schema_changed: RwLock<Option<Instant>>,
@@ -178,7 +188,7 @@ impl Lease {
         self.0 = None;
     }
 
-    pub(super) fn replayed(&mut self) -> &mut Option<Place> {
+    pub(crate) fn replayed(&mut self) -> &mut Option<WalPosition> {
         &mut self.pooled().replayed
     }
 
@@ -210,18 +220,18 @@ impl DerefMut for Lease {
 impl Drop for Lease {
     fn drop(&mut self) {
         if let Some(loan) = self.0.take() {
-            let doubtful = Doubtful(Some(loan));
+            let abandoned = Abandoned(Some(loan));
             if let Ok(runtime) = tokio::runtime::Handle::try_current() {
-                runtime.spawn(doubtful.recover());
+                runtime.spawn(abandoned.recover());
             }
         }
     }
 }
 
-/// A connection that is closed unless it proves to be sound.
-struct Doubtful(Option<Loan>);
+/// A connection whose lease was dropped midway. It is closed unless it can be rolled back quickly.
+struct Abandoned(Option<Loan>);
 
-impl Doubtful {
+impl Abandoned {
     async fn recover(mut self) {
         let Some(loan) = &mut self.0 else {
             return;
@@ -239,7 +249,7 @@ impl Doubtful {
     }
 }
 
-impl Drop for Doubtful {
+impl Drop for Abandoned {
     fn drop(&mut self) {
         drop(self.0.take().map(|loan| Object::take(loan.connection)));
     }

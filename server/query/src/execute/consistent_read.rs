@@ -1,51 +1,52 @@
 //! Several reads that see the database as it was at one moment.
 
 use futures_util::Stream;
+use platmap_database::{Database, Demand, Lane, Reader, may_succeed_on_primary};
 use platmap_model::{Error, TableId};
-use sqlx::postgres::PgRow;
 
-use super::reader::{Reader, may_be_the_replicas};
-use super::{Database, Demand, Lane};
-use crate::Statement;
+use super::executor::Executor;
+use super::read;
+use super::row::Row;
+use crate::sql::Statement;
 
 const BEGIN: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
 
-pub struct Frozen {
-    primary: Database,
+pub struct ConsistentRead {
+    database: Database,
     demand: Demand,
     reader: Reader,
-    /// Until a row or the lack of one has been seen, the moment can still be taken again on the primary.
+    /// Until a row or the lack of one has been seen, the reads can still start again on the primary.
     may_start_again: bool,
 }
 
-impl Database {
+impl Executor {
     /// `table` is the one that will be read, whose share of the pool the connection counts against.
-    pub async fn freeze(&self, table: TableId) -> Result<Frozen, Error> {
+    pub async fn begin_consistent_read(&self, table: TableId) -> Result<ConsistentRead, Error> {
         let demand = Demand::new(Lane::Bulk, [table]);
-        let reader = self.reader(demand.clone()).await?;
-        let mut frozen = Frozen {
-            primary: self.clone(),
-            may_start_again: reader.pulse.is_some(),
+        let reader = self.database.reader(demand.clone()).await?;
+        let mut read = ConsistentRead {
+            database: self.database.clone(),
+            may_start_again: reader.is_on_replica(),
             demand,
             reader,
         };
-        if let Err(error) = frozen.reader.command(BEGIN).await {
-            frozen.start_again(error).await?;
+        if let Err(error) = read.reader.command(BEGIN).await {
+            read.start_again(error).await?;
         }
-        Ok(frozen)
+        Ok(read)
     }
 }
 
-impl Frozen {
-    /// As [`Database::scan`].
+impl ConsistentRead {
+    /// As [`Executor::scan`].
     pub fn scan<'a>(
         &'a mut self,
         statement: &'a Statement,
-    ) -> impl Stream<Item = Result<PgRow, Error>> + Send + 'a {
+    ) -> impl Stream<Item = Result<Row, Error>> + Send + 'a {
         Box::pin(async_stream::try_stream! {
             loop {
                 let mut outcome = Ok(());
-                for await row in self.reader.rows(statement) {
+                for await row in read::rows(&mut self.reader, statement) {
                     match row {
                         Ok(row) => {
                             self.may_start_again = false;
@@ -66,15 +67,15 @@ impl Frozen {
 
     pub async fn finish(mut self) -> Result<(), Error> {
         self.reader.command("COMMIT").await?;
-        self.reader.lease.release();
+        self.reader.release();
         Ok(())
     }
 
     async fn start_again(&mut self, error: Error) -> Result<(), Error> {
-        if !(std::mem::take(&mut self.may_start_again) && may_be_the_replicas(&error)) {
+        if !(std::mem::take(&mut self.may_start_again) && may_succeed_on_primary(&error)) {
             return Err(error);
         }
-        self.reader = self.primary.own_reader(self.demand.clone()).await?;
+        self.reader = self.database.primary_reader(self.demand.clone()).await?;
         self.reader.command(BEGIN).await
     }
 }
