@@ -3,8 +3,10 @@
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
+use super::bounds::Bounds;
 use super::geojson::{Coordinates, write_path, write_paths};
-use super::{Bounds, Geometry, Position, RingTestLimit, Winding, polygons_of_rings};
+use super::rings::{RingTestLimit, Winding, polygons_of_rings};
+use super::types::{Geometry, Position};
 use crate::error::excerpt;
 use crate::value::write_float;
 use crate::{Error, Result};

@@ -1,9 +1,14 @@
-//! GeoJSON's geometries.
+//! GeoJSON's geometries. Esri's JSON shares the code for coordinates.
+//!
+//! geozero's reader builds a tree of JSON values first, at about 470 bytes a vertex against 33 here, which is three times what
+//! an import budgets. Its writer allocates for each vertex, and writes a coordinate that is not finite as `inf`, which is not JSON.
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::{DEEPEST, Geometry, Path, Position, Shape, Winding};
+use super::rings::Winding;
+use super::shape::Shape;
+use super::types::{Geometry, MAX_DEPTH, Path, Position};
 use crate::error::excerpt;
 use crate::value::write_float;
 use crate::{Error, Result};
@@ -48,7 +53,7 @@ fn read_nested(members: Members<'_>, depth: usize) -> Result<Geometry> {
         Shape::Polygon => Geometry::Polygon(coordinates()?.paths()?),
         Shape::MultiLine => Geometry::MultiLine(coordinates()?.paths()?),
         Shape::MultiPolygon => Geometry::MultiPolygon(coordinates()?.list(Coordinates::paths)?),
-        Shape::Collection if depth > DEEPEST => {
+        Shape::Collection if depth > MAX_DEPTH => {
             return Err(Error::invalid("the geometry is nested too deeply"));
         }
         Shape::Collection => {

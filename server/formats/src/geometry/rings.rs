@@ -1,6 +1,6 @@
 //! Rings: which way they turn, and which are holes in which.
 
-use super::{Geometry, Path, Position};
+use super::types::{Geometry, Path, Position};
 use crate::{Error, Result};
 
 /// The way that outer rings turn. Holes turn the other way.
@@ -29,18 +29,6 @@ impl Geometry {
             _ => {}
         }
     }
-}
-
-pub(super) fn close(ring: &mut Path) -> Result<()> {
-    if let (Some(&first), Some(last)) = (ring.first(), ring.last())
-        && Position::flat(first.x, first.y) != Position::flat(last.x, last.y)
-    {
-        ring.push(first);
-    }
-    if ring.len() < 4 {
-        return Err(Error::invalid("a polygon's ring needs at least 3 corners"));
-    }
-    Ok(())
 }
 
 /// Twice the area, negative if the ring is clockwise.

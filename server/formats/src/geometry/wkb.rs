@@ -1,11 +1,18 @@
 //! Well-known binary, in ISO's dialect and PostGIS's.
 
-use super::{DEEPEST, Geometry, Path, Position, Shape};
+use geozero::error::GeozeroError;
+use geozero::wkb::{WkbDialect, WkbWriter, process_wkb_type_geom};
+use geozero::{CoordDimensions, GeozeroGeometry};
+
+use super::builder::Builder;
+use super::types::Geometry;
 use crate::{Error, Result};
 
-const HAS_Z: u32 = 0x8000_0000;
-const HAS_M: u32 = 0x4000_0000;
-const HAS_SRID: u32 = 0x2000_0000;
+/// The bits of a type code by which PostGIS marks Z, M and an SRID. ISO adds thousands to the code instead.
+const POSTGIS_FLAGS: u32 = 0xe000_0000;
+
+/// The bytes of an empty ring, which is the smallest item of any list.
+const SMALLEST_ITEM: usize = 4;
 
 /// The geometry without its measures, and its SRID if it names one.
 pub fn read(bytes: &[u8]) -> Result<(Option<Geometry>, Option<i32>)> {
@@ -17,180 +24,67 @@ pub(crate) fn read_within(
     bytes: &[u8],
     allow: &dyn Fn(usize) -> Result<()>,
 ) -> Result<(Option<Geometry>, Option<i32>)> {
-    let mut reader = Reader {
-        bytes,
-        allow,
-        items: 0,
-        little_endian: true,
-        has_z: false,
-        has_m: false,
-        srid: None,
+    let cut_short = || Error::invalid("the geometry is cut short");
+    let code = type_code(bytes).ok_or_else(cut_short)?;
+    let dialect = match code & POSTGIS_FLAGS {
+        0 => WkbDialect::Wkb,
+        _ => WkbDialect::Ewkb,
     };
-    let geometry = reader.geometry(0)?;
-    Ok((geometry.without_empty_parts(), reader.srid))
+    let shape_code = (code & 0xffff) % 1000;
+    let has_members = matches!(shape_code, 4..=7 | 15 | 16);
+
+    let mut builder = Builder::new(allow, bytes.len() / SMALLEST_ITEM);
+    let mut unread = bytes;
+    let outcome = process_wkb_type_geom(&mut unread, &mut builder, dialect);
+    let read = builder.finish(outcome, |cause| match cause {
+        GeozeroError::IoError(_) => cut_short(),
+        _ if has_members => Error::invalid("a part of the geometry is of no geometry type"),
+        _ => Error::invalid(format!("{shape_code} is not a geometry type")),
+    })?;
+    // geozero takes each member of a multipoint for a point, and so on, whatever its header says. A member of
+    // another type would be misread in silence, but for the bytes that it leaves over.
+    if has_members && unread.iter().any(|byte| *byte != 0) {
+        return Err(Error::invalid(
+            "the geometry's parts do not match its type or its length",
+        ));
+    }
+    Ok(read)
 }
 
-struct Reader<'a> {
-    bytes: &'a [u8],
-    allow: &'a dyn Fn(usize) -> Result<()>,
-    /// In all lists so far.
-    items: usize,
-    little_endian: bool,
-    has_z: bool,
-    has_m: bool,
-    srid: Option<i32>,
-}
-
-impl Reader<'_> {
-    /// The next bytes, least significant first.
-    fn take<const N: usize>(&mut self) -> Result<[u8; N]> {
-        let cut = || Error::invalid("the geometry is cut short");
-        let (taken, rest) = self.bytes.split_first_chunk().ok_or_else(cut)?;
-        self.bytes = rest;
-        let mut taken: [u8; N] = *taken;
-        if !self.little_endian {
-            taken.reverse();
-        }
-        Ok(taken)
-    }
-
-    fn position(&mut self) -> Result<Position> {
-        let (has_z, has_m) = (self.has_z, self.has_m);
-        let mut float = || self.take().map(f64::from_le_bytes);
-        let (x, y) = (float()?, float()?);
-        let z = has_z.then(&mut float).transpose()?;
-        has_m.then(float).transpose()?;
-        Ok(Position { x, y, z })
-    }
-
-    fn list<T>(&mut self, mut item: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
-        let count = u32::from_le_bytes(self.take()?) as usize;
-        // No item has fewer than 4 bytes, so a count beyond that is false, and the reading will say so.
-        self.items += count.min(self.bytes.len() / 4);
-        (self.allow)(self.items)?;
-        let mut items = Vec::with_capacity(count.min(self.bytes.len() / 16));
-        for _ in 0..count {
-            items.push(item(self)?);
-        }
-        Ok(items)
-    }
-
-    fn path(&mut self) -> Result<Path> {
-        self.list(Self::position)
-    }
-
-    fn geometry(&mut self, depth: usize) -> Result<Geometry> {
-        if depth > DEEPEST {
-            return Err(Error::invalid("the geometry is nested too deeply"));
-        }
-        self.little_endian = self.take()? != [0];
-        let code = u32::from_le_bytes(self.take()?);
-        let iso = code & 0xffff;
-        self.has_z = code & HAS_Z != 0 || matches!(iso / 1000, 1 | 3);
-        self.has_m = code & HAS_M != 0 || matches!(iso / 1000, 2 | 3);
-        if code & HAS_SRID != 0 {
-            self.srid = Some(i32::from_le_bytes(self.take()?));
-        }
-        Ok(match iso % 1000 {
-            1 => Geometry::Point(self.position()?),
-            2 => Geometry::Line(self.path()?),
-            // 17 is a triangle, and 15 and 16 are surfaces made of polygons.
-            3 | 17 => Geometry::Polygon(self.list(Self::path)?),
-            4..=6 | 15 | 16 => {
-                let parts = self.list(|reader| reader.geometry(depth + 1))?;
-                let parts = parts.into_iter().filter_map(Geometry::without_empty_parts);
-                Geometry::gather(parts.collect()).unwrap_or(Geometry::Collection(Vec::new()))
-            }
-            7 => Geometry::Collection(self.list(|reader| reader.geometry(depth + 1))?),
-            8..=12 => {
-                let message = "the geometry has curves; convert them to straight segments first";
-                return Err(Error::invalid(message));
-            }
-            other => return Err(Error::invalid(format!("{other} is not a geometry type"))),
-        })
-    }
+fn type_code(bytes: &[u8]) -> Option<u32> {
+    let [byte_order, code @ ..] = *bytes.first_chunk::<5>()?;
+    Some(match byte_order {
+        0 => u32::from_be_bytes(code),
+        _ => u32::from_le_bytes(code),
+    })
 }
 
 /// ISO's dialect, which GeoPackage uses.
 pub fn write(geometry: &Geometry, out: &mut Vec<u8>) {
-    let z = geometry.has_z();
-    let header = if z { 1000 } else { 0 };
-    Writer { out, z, header }.geometry(geometry);
+    write_as(WkbDialect::Wkb, geometry.dims(), None, geometry, out);
 }
 
 /// PostGIS's dialect in hexadecimal, which is the input form of its types. With `z`, a missing altitude is 0.
 pub fn to_hex(geometry: &Geometry, srid: i32, z: bool) -> String {
-    let mut out = Vec::new();
-    let header = if z { HAS_Z } else { 0 };
-    Writer {
-        out: &mut out,
+    let dimensions = CoordDimensions {
         z,
-        header,
-    }
-    .geometry(geometry);
-    out[4] |= HAS_SRID.to_le_bytes()[3];
-    out.splice(5..5, srid.to_le_bytes());
+        ..CoordDimensions::xy()
+    };
+    let mut out = Vec::new();
+    write_as(WkbDialect::Ewkb, dimensions, Some(srid), geometry, &mut out);
     faster_hex::hex_string(&out)
 }
 
-struct Writer<'a> {
-    out: &'a mut Vec<u8>,
-    z: bool,
-    /// What is added to a shape's number to mark its dimensions.
-    header: u32,
-}
-
-impl Writer<'_> {
-    fn start(&mut self, shape: Shape) -> &mut Self {
-        self.out.push(1);
-        self.out.extend((self.header + shape as u32).to_le_bytes());
-        self
-    }
-
-    fn list<T>(&mut self, items: &[T], mut write: impl FnMut(&mut Self, &T)) {
-        let count = u32::try_from(items.len()).unwrap_or(u32::MAX);
-        self.out.extend(count.to_le_bytes());
-        for item in items {
-            write(self, item);
-        }
-    }
-
-    fn position(&mut self, position: &Position) {
-        self.out.extend(position.x.to_le_bytes());
-        self.out.extend(position.y.to_le_bytes());
-        if self.z {
-            self.out.extend(position.z.unwrap_or(0.0).to_le_bytes());
-        }
-    }
-
-    fn path(&mut self, path: &[Position]) {
-        self.list(path, Self::position);
-    }
-
-    fn rings(&mut self, rings: &[Path]) {
-        self.list(rings, |writer, ring| writer.path(ring));
-    }
-
-    fn geometry(&mut self, geometry: &Geometry) {
-        self.start(geometry.shape());
-        match geometry {
-            Geometry::Point(position) => self.position(position),
-            Geometry::Line(path) => self.path(path),
-            Geometry::Polygon(rings) => self.rings(rings),
-            Geometry::MultiPoint(points) => {
-                self.list(points, |writer, at| writer.start(Shape::Point).position(at));
-            }
-            Geometry::MultiLine(lines) => {
-                self.list(lines, |writer, line| writer.start(Shape::Line).path(line));
-            }
-            Geometry::MultiPolygon(all) => {
-                self.list(all, |writer, rings| {
-                    writer.start(Shape::Polygon).rings(rings);
-                });
-            }
-            Geometry::Collection(parts) => self.list(parts, Self::geometry),
-        }
-    }
+fn write_as(
+    dialect: WkbDialect,
+    dimensions: CoordDimensions,
+    srid: Option<i32>,
+    geometry: &Geometry,
+    out: &mut Vec<u8>,
+) {
+    let mut writer = WkbWriter::with_opts(out, dialect, dimensions, srid, Vec::new());
+    // In these two dialects only the output could fail, and it is memory.
+    let _ = geometry.process_geom(&mut writer);
 }
 
 #[cfg(test)]
@@ -219,5 +113,64 @@ mod tests {
             assert!(read(&bytes[..length]).is_err(), "{length}");
         }
         assert!(read(&[1, 2, 0, 0, 0, 255, 255, 255, 255]).is_err());
+    }
+
+    fn from_wkt(text: &str) -> Option<Geometry> {
+        wkt::read(text).unwrap().0
+    }
+
+    fn bytes_of(text: &str) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        write(&from_wkt(text).unwrap(), &mut bytes);
+        bytes
+    }
+
+    /// A geometry of the type `code`, with this one member.
+    fn wrapped(code: u8, member: &[u8]) -> Vec<u8> {
+        [&[1, code, 0, 0, 0, 1, 0, 0, 0], member].concat()
+    }
+
+    #[test]
+    fn measures_are_left_out_in_either_dialect_and_byte_order() {
+        for code in [3001_u32, 0xc000_0001] {
+            let numbers = [1.0, 2.0, 3.0, 4.0].map(f64::to_be_bytes).concat();
+            let bytes = [&[0][..], &code.to_be_bytes(), &numbers].concat();
+            assert_eq!(read(&bytes).unwrap().0, from_wkt("POINT Z (1 2 3)"));
+        }
+    }
+
+    #[test]
+    fn surfaces_become_multipolygons_and_curves_are_refused() {
+        let polygon = bytes_of("POLYGON((0 0,1 0,1 1,0 0))");
+        let triangle = [&[1, 17], &polygon[2..]].concat();
+        for surface in [wrapped(15, &polygon), wrapped(16, &triangle)] {
+            assert_eq!(
+                read(&surface).unwrap().0,
+                from_wkt("MULTIPOLYGON(((0 0,1 0,1 1,0 0)))")
+            );
+        }
+        for code in 8..=12 {
+            let refusal = read(&wrapped(7, &wrapped(code, &polygon))).unwrap_err();
+            assert!(refusal.to_string().contains("has curves"), "{code}");
+        }
+    }
+
+    #[test]
+    fn a_member_of_the_wrong_type_is_refused() {
+        assert!(read(&wrapped(4, &bytes_of("LINESTRING(1 2,3 4)"))).is_err());
+        assert!(read(&wrapped(5, &bytes_of("POINT(1 2)"))).is_err());
+        assert!(read(&wrapped(6, &bytes_of("LINESTRING(1 2,3 4)"))).is_err());
+    }
+
+    #[test]
+    fn collections_nest_16_deep() {
+        let nested = |depth| (0..depth).fold(bytes_of("POINT(1 2)"), |inner, _| wrapped(7, &inner));
+        assert!(read(&nested(16)).is_ok());
+        assert!(
+            read(&nested(17))
+                .unwrap_err()
+                .to_string()
+                .contains("too deeply")
+        );
     }
 }

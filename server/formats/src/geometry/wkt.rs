@@ -2,12 +2,14 @@
 
 use std::borrow::Cow;
 use std::fmt::Write;
-use std::str::FromStr;
 
-use wkt::Wkt;
-use wkt::types::{Coord, LineString, Polygon};
+use geozero::GeozeroGeometry;
+use geozero::error::GeozeroError;
+use geozero::wkt::Wkt;
 
-use super::{DEEPEST, Geometry, Path, Position, geojson, wkb};
+use super::builder::Builder;
+use super::types::{Geometry, MAX_DEPTH, Path, Position};
+use super::{geojson, wkb};
 use crate::error::excerpt;
 use crate::{Error, Result};
 
@@ -47,8 +49,14 @@ pub(crate) fn read_within(
         None => (None, upper.as_ref()),
     };
     check_brackets(body).map_err(fault)?;
-    let parsed = Wkt::from_str(body).map_err(|cause| fault(&cause.to_string().to_lowercase()))?;
-    Ok((convert(&parsed).without_empty_parts(), srid))
+    // Its size has been allowed already, since the parser allocates before the builder hears of anything.
+    let mut builder = Builder::new(&|_| Ok(()), body.len());
+    let outcome = Wkt(body).process_geom(&mut builder);
+    let (geometry, _) = builder.finish(outcome, |cause| match cause {
+        GeozeroError::Geometry(cause) => fault(&cause.to_lowercase()),
+        other => fault(&other.to_string()),
+    })?;
+    Ok((geometry, srid))
 }
 
 /// The parser recurses without a limit, and ignores what follows a geometry.
@@ -56,7 +64,7 @@ fn check_brackets(text: &str) -> Result<(), &'static str> {
     let mut depth = 0;
     for (place, byte) in text.bytes().enumerate() {
         match byte {
-            b'(' if depth > DEEPEST => return Err("it is nested too deeply"),
+            b'(' if depth > MAX_DEPTH => return Err("it is nested too deeply"),
             b'(' => depth += 1,
             b')' if depth <= 1 && place + 1 < text.len() => return Err("text follows its end"),
             b')' => depth = depth.saturating_sub(1),
@@ -69,32 +77,7 @@ fn check_brackets(text: &str) -> Result<(), &'static str> {
     }
 }
 
-fn convert(parsed: &Wkt<f64>) -> Geometry {
-    let position = |&Coord { x, y, z, .. }: &Coord<f64>| Position { x, y, z };
-    let path = |line: &LineString<f64>| line.coords().iter().map(position).collect::<Path>();
-    let rings = |polygon: &Polygon<f64>| polygon.rings().iter().map(path).collect::<Vec<_>>();
-    match parsed {
-        Wkt::Point(point) => {
-            Geometry::MultiPoint(point.coord().map(position).into_iter().collect()).into_single()
-        }
-        Wkt::LineString(line) => Geometry::Line(path(line)),
-        Wkt::Polygon(polygon) => Geometry::Polygon(rings(polygon)),
-        Wkt::MultiPoint(all) => {
-            let points = all.points().iter().filter_map(|point| point.coord());
-            Geometry::MultiPoint(points.map(position).collect())
-        }
-        Wkt::MultiLineString(all) => {
-            Geometry::MultiLine(all.line_strings().iter().map(path).collect())
-        }
-        Wkt::MultiPolygon(all) => {
-            Geometry::MultiPolygon(all.polygons().iter().map(rings).collect())
-        }
-        Wkt::GeometryCollection(all) => {
-            Geometry::Collection(all.geometries().iter().map(convert).collect())
-        }
-    }
-}
-
+/// geozero's writer leaves out the `Z` that the standard asks for, and its own reader then refuses the text.
 pub fn to_text(geometry: &Geometry) -> String {
     let mut writer = Writer {
         text: String::new(),
@@ -142,5 +125,22 @@ impl Writer {
             Geometry::MultiPolygon(all) => self.list(all, |writer, rings| writer.paths(rings)),
             Geometry::Collection(parts) => self.list(parts, Self::geometry),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use geozero::ToWkt;
+
+    use super::*;
+
+    /// Once geozero's text reads back, its writer can replace ours.
+    #[test]
+    fn altitudes_read_back_from_our_text_but_not_from_that_of_geozero() {
+        let line = read("LINESTRING Z (1 2 3,4 5 6)").unwrap().0.unwrap();
+        assert_eq!(read(&to_text(&line)).unwrap().0.unwrap(), line);
+        let untagged = line.to_wkt_ndim(line.dims()).unwrap();
+        assert_eq!(untagged, "LINESTRING(1 2 3,4 5 6)");
+        assert!(read(&untagged).is_err());
     }
 }
