@@ -1,4 +1,4 @@
-//! Names for places that restrict them.
+//! Makes names fit the rules of a format or a protocol.
 
 use std::collections::HashSet;
 
@@ -71,7 +71,7 @@ impl Namer {
         }
     }
 
-    /// `wanted` if it is free and short enough, or else the like of `wanted_2`.
+    /// `wanted` if it is free and short enough, or else with a number, as in `wanted_2`.
     pub fn claim(&mut self, wanted: &str) -> String {
         let mut name = shortened(wanted, self.longest).to_owned();
         let mut number = 1;

@@ -1,7 +1,7 @@
 //! Folders for temporary files, which do not outlast a process that was killed.
 //!
 //! Its owner holds a lock on each folder, and the system lifts that lock however the owner ends. So a folder that
-//! can be locked is nobody's, and any process may remove it.
+//! can be locked is abandoned, and any process may remove it.
 
 use std::fs::{self, File, Permissions, TryLockError};
 use std::io;

@@ -148,7 +148,7 @@ impl Table {
         } = self;
         let sort_key = |item: &String| {
             let (name, descending) = split_sort_key(item);
-            let place = columns
+            let index = columns
                 .iter()
                 .position(|(own, _)| own.eq_ignore_ascii_case(name));
             let unknown = || {
@@ -156,7 +156,7 @@ impl Table {
                     "orderByFields: {name:?} is neither a group nor a statistic"
                 ))
             };
-            Ok((place.ok_or_else(unknown)?, descending))
+            Ok((index.ok_or_else(unknown)?, descending))
         };
         let order = order
             .iter()
@@ -182,7 +182,7 @@ impl Table {
         while let Some(row) = found.try_next().await? {
             features.push(&row, |row| {
                 let kinds = columns.iter().map(|(_, kind)| *kind).enumerate();
-                let values = kinds.map(|(place, kind)| read_value(kind, row, place));
+                let values = kinds.map(|(index, kind)| read_value(kind, row, index));
                 Ok((None, values.collect::<Result<_, _>>()?, None))
             })?;
             count += 1;

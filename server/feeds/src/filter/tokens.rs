@@ -41,7 +41,7 @@ fn take_while(rest: &mut &str, belongs: impl Fn(char) -> bool) -> String {
     let mut characters = rest.char_indices().skip(1);
     let end = characters.find(|(_, character)| !belongs(*character));
     let taken;
-    (taken, *rest) = rest.split_at(end.map_or(rest.len(), |(place, _)| place));
+    (taken, *rest) = rest.split_at(end.map_or(rest.len(), |(index, _)| index));
     taken.to_owned()
 }
 

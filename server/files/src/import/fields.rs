@@ -170,8 +170,8 @@ impl ColumnMatches {
         if pairs.is_empty() && self.geometry.is_none() && !info.fields.is_empty() {
             return Err(Error::invalid("none of the file's fields matches a column"));
         }
-        for (place, (field, column)) in pairs.iter().enumerate() {
-            if let Some((other, _)) = pairs[..place].iter().find(|(_, other)| other == column) {
+        for (index, (field, column)) in pairs.iter().enumerate() {
+            if let Some((other, _)) = pairs[..index].iter().find(|(_, other)| other == column) {
                 return Err(Error::invalid(format!(
                     "the fields {other:?} and {field:?} both match the column {:?}; skip or rename one",
                     column.api_name()

@@ -60,45 +60,45 @@ pub(super) fn design(
             .enumerate()
             .filter(|(_, (name, _))| !options.skips(name))
     };
-    let keys = fields().filter(|(place, _)| profile.is_key(*place));
+    let keys = fields().filter(|(index, _)| profile.is_key(*index));
     let key = keys
         .min_by_key(|(_, (_, field))| field.role != FieldRole::Data)
-        .map(|(place, _)| place);
+        .map(|(index, _)| index);
 
     let (mut columns, mut names) = (Vec::new(), vec![None; info.fields.len()]);
-    for (place, (name, field)) in fields() {
-        let field_profile = &profile.fields[place];
+    for (index, (name, field)) in fields() {
+        let field_profile = &profile.fields[index];
         let is_spare = match field.role {
             FieldRole::Data => field_profile.filled == 0 && name.starts_with("column_"),
             FieldRole::Coordinate => geometry.is_some(),
-            FieldRole::FeatureId => profile.is_key(place),
+            FieldRole::FeatureId => profile.is_key(index),
         };
-        if is_spare || key == Some(place) {
+        if is_spare || key == Some(index) {
             continue;
         }
         let wanted = match identifier(&snake_case(name)) {
-            plain if plain.starts_with("__") || plain == "_" => format!("column_{}", place + 1),
+            plain if plain.starts_with("__") || plain == "_" => format!("column_{}", index + 1),
             plain => plain,
         };
         let name = taken.claim(options.renamed(name).unwrap_or(&wanted));
-        names[place] = Some(name.clone());
+        names[index] = Some(name.clone());
         columns.push(NewColumn {
             name,
             data_type: data_type(field_profile.kind, options.time_zone.is_some()),
         });
     }
-    let renamed_key = key.and_then(|place| options.renamed(info.fields.get_index(place)?.0));
+    let renamed_key = key.and_then(|index| options.renamed(info.fields.get_index(index)?.0));
     let is_taken = columns.iter().any(|column| column.name == "id");
     let key_column = NewColumn {
         name: taken.claim(renamed_key.unwrap_or(if is_taken { "fid" } else { "id" })),
         data_type: data_type(
-            key.and_then(|place| profile.fields[place].kind)
+            key.and_then(|index| profile.fields[index].kind)
                 .or(Some(Kind::Integer)),
             false,
         ),
     };
-    if let Some(place) = key {
-        names[place] = Some(key_column.name.clone());
+    if let Some(index) = key {
+        names[index] = Some(key_column.name.clone());
     }
     let name = QualifiedName::new("public", name);
     (

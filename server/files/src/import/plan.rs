@@ -63,12 +63,12 @@ impl Plan {
         };
         // A view does not show the defaults of the table behind it.
         let is_view = table.schema.kind == TableKind::View;
-        for (place, ((name, field), column)) in info.fields.iter().zip(&matches.fields).enumerate()
+        for (index, ((name, field), column)) in info.fields.iter().zip(&matches.fields).enumerate()
         {
             let Some(column) = column else {
                 let is_kept = field.role == FieldRole::Coordinate && matches.geometry.is_some();
                 plan.skipped
-                    .extend((!is_kept && profile.fields[place].filled > 0).then(|| name.clone()));
+                    .extend((!is_kept && profile.fields[index].filled > 0).then(|| name.clone()));
                 plan.targets.push(None);
                 continue;
             };
@@ -78,7 +78,7 @@ impl Plan {
                 column: column.clone(),
                 kind,
                 conventions: profile
-                    .conventions(info, place, kind, options.conventions)
+                    .conventions(info, index, kind, options.conventions)
                     .map_err(format_error)?,
                 has_default: is_view
                     || schema_of(table, column).is_some_and(|schema| schema.has_default),

@@ -60,7 +60,7 @@ impl RingTestLimit {
 
 /// Finds the holes that a ring encloses, going through its edges once. An edge is tested only against corners at its own height.
 struct Corners {
-    /// From south to north, each with the place of its hole.
+    /// From south to north, each with the index of its hole.
     by_height: Vec<(Position, usize)>,
     /// For the ring at hand, whether an odd number of its edges lie east of each corner.
     is_inside: Vec<bool>,
@@ -70,7 +70,7 @@ struct Corners {
 impl Corners {
     fn of<'a>(holes: impl Iterator<Item = &'a Path>) -> Self {
         let corners =
-            |(place, hole): (usize, &'a Path)| hole.iter().take(VOTERS).map(move |at| (*at, place));
+            |(index, hole): (usize, &'a Path)| hole.iter().take(VOTERS).map(move |at| (*at, index));
         let mut by_height: Vec<_> = holes.enumerate().flat_map(corners).collect();
         by_height.retain(|(corner, _)| !corner.y.is_nan());
         by_height.sort_by(|(first, _), (second, _)| first.y.total_cmp(&second.y));
@@ -94,14 +94,14 @@ impl Corners {
                     limit.flag
                 )));
             }
-            for place in beside {
-                let corner = self.by_height[place].0;
-                self.is_inside[place] ^=
+            for index in beside {
+                let corner = self.by_height[index].0;
+                self.is_inside[index] ^=
                     corner.x < a.x + (corner.y - a.y) / (b.y - a.y) * (b.x - a.x);
             }
         }
-        let inside = (first..end).filter(|place| std::mem::take(&mut self.is_inside[*place]));
-        let mut votes: Vec<_> = inside.map(|place| self.by_height[place].1).collect();
+        let inside = (first..end).filter(|index| std::mem::take(&mut self.is_inside[*index]));
+        let mut votes: Vec<_> = inside.map(|index| self.by_height[index].1).collect();
         // Sorting the votes is work too.
         self.tests += end.saturating_sub(first) + 16 * votes.len();
         votes.sort_unstable();
@@ -131,7 +131,7 @@ pub(crate) fn polygons_of_rings(rings: Vec<Path>, limit: RingTestLimit) -> Resul
     } else {
         clockwise
     };
-    let size = |place: usize| rings[place].0.abs();
+    let size = |index: usize| rings[index].0.abs();
     let mut outer_of = vec![None; rings.len()];
     for outer in 0..candidates {
         if outer_of[outer].is_some() {
@@ -148,8 +148,8 @@ pub(crate) fn polygons_of_rings(rings: Vec<Path>, limit: RingTestLimit) -> Resul
     }
     // An outer ring always comes before its holes.
     let mut polygons: Vec<Vec<Path>> = vec![Vec::new(); rings.len()];
-    for (place, (_, ring)) in rings.into_iter().enumerate() {
-        polygons[outer_of[place].unwrap_or(place)].push(ring);
+    for (index, (_, ring)) in rings.into_iter().enumerate() {
+        polygons[outer_of[index].unwrap_or(index)].push(ring);
     }
     polygons.retain(|rings| !rings.is_empty());
     Ok(Geometry::MultiPolygon(polygons).into_single())

@@ -131,7 +131,7 @@ impl Geometry {
         }
     }
 
-    /// What `family` can hold of it. A collection's points count as multipoints.
+    /// The parts of it that `family` can hold. A collection's points count as multipoints.
     pub fn into_family(self, family: Family) -> Option<Self> {
         if let Some(own) = self.shape().family() {
             return (own == family).then_some(self);

@@ -62,11 +62,11 @@ pub(crate) fn read_within(
 /// The parser recurses without a limit, and ignores what follows a geometry.
 fn check_brackets(text: &str) -> Result<(), &'static str> {
     let mut depth = 0;
-    for (place, byte) in text.bytes().enumerate() {
+    for (index, byte) in text.bytes().enumerate() {
         match byte {
             b'(' if depth > MAX_DEPTH => return Err("it is nested too deeply"),
             b'(' => depth += 1,
-            b')' if depth <= 1 && place + 1 < text.len() => return Err("text follows its end"),
+            b')' if depth <= 1 && index + 1 < text.len() => return Err("text follows its end"),
             b')' => depth = depth.saturating_sub(1),
             _ => {}
         }

@@ -6,7 +6,7 @@ use crate::spelling::{
 };
 use crate::{Error, Kind, Result, Value};
 
-/// How a field is to be read. `None` leaves each value to speak for itself.
+/// How a field is to be read. With `None`, each value is read by whichever convention fits it.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Conventions {
     pub decimal: Option<DecimalMark>,

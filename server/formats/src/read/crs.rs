@@ -14,7 +14,7 @@ pub enum Crs {
 impl Crs {
     pub(super) const LONGITUDE_LATITUDE: Self = Self::Srid(4326);
 
-    /// Reads the like of `EPSG:2277`, `urn:ogc:def:crs:EPSG::2277` and `CRS84`.
+    /// Reads names such as `EPSG:2277`, `urn:ogc:def:crs:EPSG::2277` and `CRS84`.
     pub(super) fn of_name(name: &str) -> Result<Self> {
         let upper = name.to_ascii_uppercase();
         if upper.ends_with("CRS84") || upper.ends_with("CRS84H") {
@@ -50,7 +50,7 @@ impl Crs {
             "GEOGCRS[",
             "COMPOUNDCRS[",
         ];
-        // PROJ opens the files that a definition names, and a visitor's file must not make it do so.
+        // PROJ opens the files that a definition names, and an uploaded file must not make it do so.
         let names_files = [
             "EXTENSION",
             "FILE",

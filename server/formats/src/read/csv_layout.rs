@@ -73,7 +73,7 @@ impl Sample {
         }
     }
 
-    /// The first row that is as full as the table, or nearly so and all words. A title is emptier.
+    /// The header is the first row that fills all of the columns, or nearly all and only with words. A title fills fewer.
     fn header(&self) -> usize {
         let table = self.rows.iter().filter(|row| row.len() == self.width);
         let fullest = table.map(filled).max().unwrap_or(1).max(1);
@@ -108,7 +108,7 @@ impl Layout {
             .unwrap_or_else(|| Sample::new(start, b','));
         let preamble = sample.header().max(stated.is_some().into());
         let header = sample.rows.get(preamble).into_iter().flatten();
-        // With the geometry's column and one more, there are enough for the file to be refused.
+        // Two past the limit on fields is enough to get the file refused, even if one column is the geometry.
         let header: Vec<_> = header.take(MOST_FIELDS + 2).collect();
         let names: Vec<_> = header.iter().map(|name| snake_case(name)).collect();
         let find = |wanted: &[&str]| {

@@ -22,7 +22,7 @@ use crate::geometry::esri::{self, SpatialReference};
 use crate::geometry::{Shape, geojson};
 use crate::{Error, Kind, Result, Value};
 
-/// The name under which a feature's own `id` is a field. It gives way to a property of that name.
+/// The name under which a feature's own `id` is a field. A property of that name takes precedence.
 const FEATURE_ID: &str = "id";
 
 #[derive(Deserialize)]
@@ -57,7 +57,7 @@ struct EsriField {
 #[derive(Deserialize, PartialEq, Eq, Hash)]
 struct Name<'a>(#[serde(borrow)] Cow<'a, str>);
 
-/// It keeps one more than a file may have, which is enough for the feature to be refused.
+/// It stops keeping properties at one past the limit on fields, which bounds memory and still gets the feature refused.
 #[derive(Default)]
 struct Properties<'a>(IndexMap<Name<'a>, &'a RawValue>);
 
@@ -103,12 +103,12 @@ struct Json {
 
 fn parse<'a, T: Deserialize<'a>>(json: &'a [u8]) -> Result<T> {
     serde_json::from_slice(json).map_err(|cause| {
-        // Its line and column count from the start of the feature, which would mislead.
+        // The parser's line and column count from the start of the feature, which would mislead.
         let cause = cause.to_string();
         let cause = cause
             .rsplit_once(" at line ")
             .map_or(cause.as_str(), |(cause, _)| cause);
-        // It may quote a whole value.
+        // The parser's message may quote a whole value, so it is cut short.
         Error::invalid(format!("the JSON is broken: {cause:.300}"))
     })
 }

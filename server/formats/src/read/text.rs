@@ -60,12 +60,12 @@ impl Text {
             (None, [1..=255, 0, _, 0, ..]) => UTF_16LE,
             (None, [0, 1..=255, 0, _, ..]) => UTF_16BE,
             _ => {
-                let census = Census::of(File::open(path)?)?;
-                match (census.first_fault, declared_in_xml(&start)) {
+                let counts = Utf8Counts::of(File::open(path)?)?;
+                match (counts.first_fault, declared_in_xml(&start)) {
                     (None, _) => UTF_8,
                     (Some(_), Some(declared)) if given.is_none() => declared,
                     (Some(line), _) => {
-                        census
+                        counts
                             .check_western(given.is_some())
                             .map_err(|error| error.at(Place("line", line)))?;
                         info.note(ASSUMED_WINDOWS_1252);
@@ -103,20 +103,20 @@ fn declared_in_xml(start: &[u8]) -> Option<&'static Encoding> {
     Some(encoding).filter(|encoding| encoding.output_encoding() != UTF_8)
 }
 
-/// How much of a file is UTF-8, in bytes beyond ASCII.
+/// How many of a file's non-ASCII bytes are valid UTF-8, and how many are not.
 #[derive(Default)]
-struct Census {
+struct Utf8Counts {
     /// The line of the first byte that is not.
     first_fault: Option<u64>,
     sound: usize,
     faulty: usize,
-    /// Faulty bytes that follow another at once, as in the words of other scripts than the Latin one.
+    /// Invalid bytes that come right after another, which is typical of scripts other than Latin.
     adjacent: usize,
 }
 
-impl Census {
+impl Utf8Counts {
     fn of(file: File) -> io::Result<Self> {
-        let (mut census, mut line, mut bytes) = (Self::default(), 1, Vec::new());
+        let (mut counts, mut line, mut bytes) = (Self::default(), 1, Vec::new());
         let mut file = BufReader::with_capacity(BUFFER, file);
         // Each piece runs on to the start of a character, so that none is cut in two.
         while file.by_ref().take(BUFFER as u64).read_to_end(&mut bytes)? > 0 {
@@ -130,17 +130,17 @@ impl Census {
                 let text = chunk.valid();
                 line += text.matches('\n').count() as u64;
                 if !text.is_ascii() {
-                    census.sound += text.bytes().filter(|byte| !byte.is_ascii()).count();
+                    counts.sound += text.bytes().filter(|byte| !byte.is_ascii()).count();
                 }
                 if !chunk.invalid().is_empty() {
-                    census.first_fault.get_or_insert(line);
-                    census.faulty += chunk.invalid().len();
-                    census.adjacent += usize::from(text.is_empty());
+                    counts.first_fault.get_or_insert(line);
+                    counts.faulty += chunk.invalid().len();
+                    counts.adjacent += usize::from(text.is_empty());
                 }
             }
             bytes.clear();
         }
-        Ok(census)
+        Ok(counts)
     }
 
     /// Refuses a text that would be garbled if it were read as Windows-1252.
