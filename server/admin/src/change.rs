@@ -4,8 +4,8 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use platmap_database::{IntoLease, Lease};
+use platmap_metadata::{LogicalModelMetadata, NativeQueryMetadata, SourceMetadata};
 use platmap_model::catalog::SourceSchemas;
-use platmap_model::metadata::{LogicalModelMetadata, NativeQueryMetadata, SourceMetadata};
 use platmap_model::{
     Catalog, Code, DatabaseSchema, Error, Metadata, QualifiedName, Session, SourceName,
 };
@@ -13,47 +13,41 @@ use platmap_query::{Snapshot, Transaction};
 use serde_json::Value;
 use sqlx::{Executor, PgConnection};
 
-use crate::Admin;
-use crate::args::parse;
 use crate::postgres::{self, Lock, failure};
+use crate::revision::{Document, Revision, Stored};
+use crate::shared::Shared;
 use crate::sources::{ConnectedSource, Site};
-
-pub struct Stored {
-    pub document: Value,
-    pub version: i64,
-    pub replaced_with: Option<String>,
-}
 
 /// Rolls back unless it is committed.
 #[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Change<'a> {
-    pub admin: &'a Admin,
+    pub shared: &'a Arc<Shared>,
     pub session: &'a Session,
     /// It will be rolled back, so nothing that it does may commit by itself.
     pub is_dry_run: bool,
     transactions: Vec<(Arc<Site>, Lease)>,
     stored: Option<Stored>,
     is_locked: bool,
-    /// What was read from each source, and what it was asked for.
+    /// What was read from each source. It is read again only if its entry in `schema_inputs` changes.
     schemas: SourceSchemas,
-    questions: HashMap<SourceName, Question>,
-    /// The catalog before the first edit that the doors must check.
-    baseline: Option<Catalog>,
-    /// Users' rows may have been written, which the change feeds must hear of.
+    schema_inputs: HashMap<SourceName, SchemaInputs>,
+    /// The metadata before the first edit that the doors must check.
+    baseline: Option<Revision>,
+    /// Users' rows may have been written, which the listeners for changes must hear of.
     has_written: bool,
     /// The metadata, or the schema under it, is no longer what servers have loaded.
     is_changed: bool,
 }
 
 /// All that decides what [`DatabaseSchema::read`] answers, but for the database itself.
-type Question = (
+type SchemaInputs = (
     Value,
     Vec<(QualifiedName, bool)>,
     Vec<LogicalModelMetadata>,
     Vec<NativeQueryMetadata>,
 );
 
-fn question(source: &SourceMetadata) -> Question {
+fn schema_inputs(source: &SourceMetadata) -> SchemaInputs {
     let tables = source.tables.iter();
     let fields = tables.clone().flat_map(|table| &table.computed_fields);
     let functions = fields
@@ -72,16 +66,16 @@ fn question(source: &SourceMetadata) -> Question {
 }
 
 impl<'a> Change<'a> {
-    pub fn new(admin: &'a Admin, session: &'a Session) -> Self {
+    pub fn new(shared: &'a Arc<Shared>, session: &'a Session) -> Self {
         Self {
-            admin,
+            shared,
             session,
             is_dry_run: false,
             transactions: Vec::new(),
             stored: None,
             is_locked: false,
             schemas: HashMap::new(),
-            questions: HashMap::new(),
+            schema_inputs: HashMap::new(),
             baseline: None,
             has_written: false,
             is_changed: false,
@@ -117,7 +111,7 @@ impl<'a> Change<'a> {
     }
 
     pub async fn home(&mut self) -> Result<&mut PgConnection, Error> {
-        self.connection(&self.admin.0.home).await
+        self.connection(&self.shared.home).await
     }
 
     /// The metadata, which others may be changing meanwhile.
@@ -132,7 +126,7 @@ impl<'a> Change<'a> {
                 .await
                 .map_err(failure)?;
             Stored {
-                document,
+                document: Document::new(document),
                 version,
                 replaced_with,
             }
@@ -150,9 +144,13 @@ impl<'a> Change<'a> {
         self.read().await
     }
 
-    /// Stores this document when the change commits, and has every server load it.
-    pub async fn store(&mut self, document: Value) -> Result<(), Error> {
-        self.lock().await?.document = document;
+    pub async fn metadata(&mut self) -> Result<Arc<Metadata>, Error> {
+        Ok(self.read().await?.document.revision()?.metadata)
+    }
+
+    /// Stores this revision when the change commits, and has every server load it.
+    pub async fn store(&mut self, revision: Revision) -> Result<(), Error> {
+        self.lock().await?.document = Document::Readable(revision);
         self.is_changed = true;
         Ok(())
     }
@@ -166,11 +164,28 @@ impl<'a> Change<'a> {
     }
 
     fn forget_schemas(&mut self) {
-        self.questions.clear();
+        self.schema_inputs.clear();
+        self.forget_catalog();
+    }
+
+    fn forget_catalog(&mut self) {
+        let document = self.stored.as_mut().map(|stored| &mut stored.document);
+        if let Some(Document::Readable(revision)) = document {
+            revision.catalog = None;
+        }
     }
 
     pub fn note_write(&mut self) {
         self.has_written = true;
+    }
+
+    /// To be called before users' SQL runs. That may change the schema, so the baseline cannot be resolved later.
+    pub async fn resolve_baseline(&mut self) -> Result<(), Error> {
+        if let Some(mut baseline) = self.baseline.take() {
+            self.resolve(&mut baseline).await?;
+            self.baseline = Some(baseline);
+        }
+        Ok(())
     }
 
     pub fn has_written(&self) -> bool {
@@ -188,14 +203,14 @@ impl<'a> Change<'a> {
         definition: Option<SourceMetadata>,
         has_siblings: bool,
     ) -> Result<ConnectedSource, Error> {
-        let metadata: Metadata = parse(&self.read().await?.document)?;
+        let metadata = self.metadata().await?;
         let stored = metadata.source(name);
         let source = stored.filter(|source| !source.tables.is_empty());
         let source = source
             .or(definition.as_ref())
             .or(stored)
             .ok_or_else(|| Error::new(Code::NotExists, format!("there is no source \"{name}\"")))?;
-        let (shared, is_only) = (&self.admin.0, metadata.has_one_database() && !has_siblings);
+        let (shared, is_only) = (self.shared, metadata.has_one_database() && !has_siblings);
         let found = shared.pools.source(source, is_only, &shared.options);
         found.map_err(|error| postgres::located(&format!("source \"{name}\""), error))
     }
@@ -205,43 +220,62 @@ impl<'a> Change<'a> {
         source: &SourceMetadata,
         metadata: &Metadata,
     ) -> Result<ConnectedSource, Error> {
-        let (shared, is_only) = (&self.admin.0, metadata.has_one_database());
+        let (shared, is_only) = (self.shared, metadata.has_one_database());
         shared.pools.source(source, is_only, &shared.options)
     }
 
-    /// What a source's database held when a catalog was last resolved.
-    pub fn schema(&self, source: &SourceName) -> Option<&DatabaseSchema> {
-        self.schemas.get(source)?.as_ref().ok()
+    /// What a source's database holds of the things that the metadata names. A missing or unreachable source has none.
+    pub async fn schema(&mut self, source: &SourceName) -> Result<Option<&DatabaseSchema>, Error> {
+        let metadata = self.metadata().await?;
+        self.read_schemas(&metadata).await?;
+        let schema = metadata.source(source).and(self.schemas.get(source));
+        Ok(schema.and_then(|schema| schema.as_ref().ok()))
     }
 
-    pub async fn catalog(&mut self) -> Result<Catalog, Error> {
-        let metadata = parse(&self.read().await?.document)?;
-        Box::pin(self.resolve(metadata)).await
+    /// The catalog of the metadata as it stands in this change.
+    pub async fn catalog(&mut self) -> Result<Arc<Catalog>, Error> {
+        let mut revision = self.read().await?.document.revision()?;
+        let catalog = self.resolve(&mut revision).await?;
+        self.read().await?.document = Document::Readable(revision);
+        Ok(catalog)
     }
 
-    /// Joins any metadata with the databases as this change sees them.
-    pub async fn resolve(&mut self, metadata: Metadata) -> Result<Catalog, Error> {
-        let agents = Box::pin(self.admin.0.agents.answers(&metadata)).await;
+    /// Joins a revision with the databases as this change sees them, unless that has been done.
+    pub async fn resolve(&mut self, revision: &mut Revision) -> Result<Arc<Catalog>, Error> {
+        if let Some(catalog) = &revision.catalog {
+            return Ok(catalog.clone());
+        }
+        let catalog = Box::pin(self.build_catalog(revision.metadata.clone())).await?;
+        Ok(revision.catalog.insert(Arc::new(catalog)).clone())
+    }
+
+    async fn build_catalog(&mut self, metadata: Arc<Metadata>) -> Result<Catalog, Error> {
+        self.read_schemas(&metadata).await?;
+        let options = &self.shared.options;
+        let remotes = Box::pin(self.shared.remotes.answers(&metadata)).await;
+        let catalog = Catalog::resolve(metadata, &self.schemas, options.catalog);
+        Ok(catalog.with_remotes(&remotes, &*options.clashes))
+    }
+
+    async fn read_schemas(&mut self, metadata: &Metadata) -> Result<(), Error> {
+        let agents = Box::pin(self.shared.agents.answers(metadata)).await;
         for source in &metadata.sources {
             if let Some(answer) = agents.get(source.name.as_str()) {
                 self.schemas.insert(
                     source.name.clone(),
                     answer.clone().map(Arc::unwrap_or_clone),
                 );
-                self.questions.remove(&source.name);
+                self.schema_inputs.remove(&source.name);
                 continue;
             }
-            let question = question(source);
-            if self.questions.get(&source.name) != Some(&question) {
-                let schema = self.read_schema(source, &metadata).await?;
+            let inputs = schema_inputs(source);
+            if self.schema_inputs.get(&source.name) != Some(&inputs) {
+                let schema = self.read_schema(source, metadata).await?;
                 self.schemas.insert(source.name.clone(), schema);
-                self.questions.insert(source.name.clone(), question);
+                self.schema_inputs.insert(source.name.clone(), inputs);
             }
         }
-        let options = self.admin.0.options.catalog;
-        let remotes = Box::pin(self.admin.0.remotes.answers(&metadata)).await;
-        let catalog = Catalog::resolve(metadata, &self.schemas, options);
-        Ok(catalog.with_remotes(&remotes, &*self.admin.0.options.clashes))
+        Ok(())
     }
 
     /// A source that cannot be reached is an inconsistency. A transaction that breaks is a failure.
@@ -264,8 +298,13 @@ impl<'a> Change<'a> {
     }
 
     pub async fn snapshot(&mut self) -> Result<Snapshot, Error> {
-        let catalog = self.catalog().await?;
-        let metadata = catalog.metadata();
+        let (catalog, metadata) = (self.catalog().await?, &self.metadata().await?);
+        self.forget_catalog();
+        // A snapshot owns its catalog.
+        let catalog = match Arc::into_inner(catalog) {
+            Some(catalog) => catalog,
+            None => Box::pin(self.build_catalog(metadata.clone())).await?,
+        };
         let databases = metadata.sources.iter().filter_map(|source| {
             let found = self.find(source, metadata).ok()?;
             Some((source.name.clone(), found.serving))
@@ -274,24 +313,25 @@ impl<'a> Change<'a> {
         Ok(Snapshot::new(catalog, databases))
     }
 
-    /// Makes the commit fail if the doors then find a fault that they do not find in `catalog`.
-    pub fn check_against(&mut self, catalog: Catalog) {
-        self.baseline.get_or_insert(catalog);
+    /// Makes the commit fail if the doors then find a fault that they do not find in `baseline`.
+    pub fn check_against(&mut self, baseline: Revision) {
+        self.baseline.get_or_insert(baseline);
     }
 
     pub fn door_faults(&self, catalog: &Catalog) -> Vec<Error> {
-        let checks = self.admin.0.options.checks.iter();
+        let checks = self.shared.options.checks.iter();
         checks.flat_map(|check| check(catalog)).collect()
     }
 
     /// Fails if the edits so far have added a fault that a door finds.
     pub async fn check(&mut self) -> Result<(), Error> {
-        let Some(baseline) = self.baseline.take() else {
+        let Some(mut baseline) = self.baseline.take() else {
             return Ok(());
         };
         let catalog = self.catalog().await?;
         let mut faults = self.door_faults(&catalog);
         if !faults.is_empty() {
+            let baseline = self.resolve(&mut baseline).await?;
             let old = self.door_faults(&baseline);
             faults.retain(|fault| old.iter().all(|old| old.message != fault.message));
         }
@@ -305,17 +345,17 @@ impl<'a> Change<'a> {
         if self.is_changed {
             self.sync_triggers().await?;
             let version = self.save().await?;
-            if self.admin.served().is_some() {
+            if self.shared.served().is_some() {
                 next = Some((version, self.snapshot().await?));
             }
         }
-        let mut done = std::mem::replace(self, Self::new(self.admin, self.session));
-        let home = &self.admin.0.home;
+        let mut done = std::mem::replace(self, Self::new(self.shared, self.session));
+        let home = &self.shared.home;
         done.transactions
             .sort_by_key(|(site, _)| Arc::ptr_eq(site, home));
-        let admin = self.admin.clone();
+        let shared = self.shared.clone();
         let (transactions, has_written) = (done.transactions, done.has_written);
-        // A caller that hangs up must not come between a commit and the news of it.
+        // In a task of its own, so that a commit is always announced and served, even if the caller hangs up.
         let finish = tokio::spawn(async move {
             let committed = async {
                 for (_, transaction) in transactions {
@@ -325,10 +365,10 @@ impl<'a> Change<'a> {
             };
             let committed = committed.await;
             if has_written {
-                admin.note_commit();
+                shared.note_commit();
             }
             if let Some((version, snapshot)) = next.filter(|_| committed.is_ok()) {
-                admin.publish(version, snapshot, |served| served < Some(version));
+                shared.publish(version, snapshot, |served| served < Some(version));
             }
             committed
         });
@@ -342,7 +382,7 @@ impl<'a> Change<'a> {
         let version = stored.version;
         let update = "UPDATE platmap.metadata SET document = $1::json, resource_version = $2, replaced_with = $3";
         let update = sqlx::query(update)
-            .bind(stored.document.to_string())
+            .bind(stored.document.to_json().to_string())
             .bind(version)
             .bind(stored.replaced_with.clone());
         let saved = self.home().await?.execute(update.persistent(false)).await;

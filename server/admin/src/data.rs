@@ -1,5 +1,6 @@
 //! The older data actions, `select` and `insert`. Like every door, they only translate for the authorizer.
 
+use platmap_metadata::{Args, DataAction};
 use platmap_model::catalog::{Cardinality, Field};
 use platmap_model::filter::{Dialect, RowSource};
 use platmap_model::metadata::RootField;
@@ -12,22 +13,19 @@ use platmap_query::{
 };
 use serde_json::{Map, Number, Value, json};
 
-use crate::args::Args;
 use crate::change::Change;
 
-pub const ACTIONS: [&str; 2] = ["select", "insert"];
-
 impl Change<'_> {
-    pub async fn data(&mut self, kind: &str, args: Args<'_>) -> Result<Value, Error> {
+    pub async fn data(&mut self, action: DataAction, args: Args<'_>) -> Result<Value, Error> {
         let session = self.session;
         if !session.is_admin() {
-            let snapshot = self.admin.0.engine.snapshot();
+            let snapshot = self.shared.engine.snapshot();
             let catalog = snapshot.catalog();
             let request = Request { catalog, session };
             let table = request.table(args)?;
             let executor = snapshot.executor(&table.source)?;
             let mut transaction = executor.begin(Lane::Prompt, session, &[table.id]).await?;
-            let answer = request.run(&mut transaction, kind, table, args).await?;
+            let answer = request.run(&mut transaction, action, table, args).await?;
             return transaction.commit().await.map(|()| answer);
         }
         // The admin's are part of the change, so they see the tables that it has made, and fall with it.
@@ -35,11 +33,11 @@ impl Change<'_> {
         let request = Request { catalog, session };
         let table = request.table(args)?;
         let source = self.source(&table.source).await?;
-        if kind == "insert" {
+        if action == DataAction::Insert {
             self.script_connection(&source).await?;
         }
         let mut transaction = self.lend(&source.site).await?;
-        let answer = request.run(&mut transaction, kind, table, args).await?;
+        let answer = request.run(&mut transaction, action, table, args).await?;
         self.take_back(&source.site, transaction).map(|()| answer)
     }
 }
@@ -67,14 +65,13 @@ impl<'a> Request<'a> {
     async fn run(
         self,
         transaction: &mut Transaction,
-        kind: &str,
+        action: DataAction,
         table: &Table,
         args: Args<'_>,
     ) -> Result<Value, Error> {
-        if kind == "select" {
-            self.select(transaction, table, args).await
-        } else {
-            self.insert(transaction, table, args).await
+        match action {
+            DataAction::Select => self.select(transaction, table, args).await,
+            DataAction::Insert => self.insert(transaction, table, args).await,
         }
     }
 

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use platmap_metadata::Args;
 use platmap_model::{Code, Error};
 use serde_json::{Value, json};
 use sqlx::{AssertSqlSafe, Executor, PgConnection, Row};
 
-use crate::args::Args;
 use crate::change::Change;
 use crate::postgres::failure;
 
@@ -51,7 +51,7 @@ impl Change<'_> {
     pub async fn dry_run(&mut self, args: Args<'_>) -> Result<Value, Error> {
         let action: Value = args.required("action")?;
         let site = self.target(args).await?.source.site;
-        let mut trial = Change::new(self.admin, self.session);
+        let mut trial = Change::new(self.shared, self.session);
         trial.is_dry_run = true;
         let before = tables(trial.connection(&site).await?).await?;
         trial.action(&action).await?;

@@ -7,6 +7,7 @@ use std::process::Stdio;
 
 use percent_encoding::percent_decode_str;
 use platmap_formats::ScratchFolder;
+use platmap_metadata::Args;
 use platmap_model::sql_text::quote_identifier;
 use platmap_model::{Code, Error};
 use platmap_project::script::{self, Statement};
@@ -14,9 +15,8 @@ use serde_json::{Value, json};
 use tokio::process::Command;
 use url::Url;
 
-use crate::args::Args;
 use crate::change::Change;
-use crate::tls;
+use crate::tls::{self, take_parameter};
 
 /// The schemas that hold a server's state, and the functions of its triggers.
 const OWN_SCHEMAS: [&str; 3] = ["platmap", "hdb_catalog", "hdb_views"];
@@ -91,20 +91,6 @@ fn own_trigger<'a>(statement: &Statement<'a>) -> Option<&'a str> {
 
 fn failed(cause: impl std::fmt::Display) -> Error {
     Error::new(Code::PostgresError, format!("pg_dump: {cause}"))
-}
-
-/// Removes a parameter from a URL's query, and returns its value.
-pub fn take_parameter(url: &mut Url, name: &str) -> Option<String> {
-    let query = url.query()?.to_owned();
-    let (taken, kept): (Vec<_>, Vec<_>) = query
-        .split('&')
-        .partition(|pair| pair.split('=').next() == Some(name));
-    url.set_query(
-        Some(kept.join("&"))
-            .filter(|rest| !rest.is_empty())
-            .as_deref(),
-    );
-    Some(taken.last()?.split_once('=')?.1.to_owned())
 }
 
 async fn pg_dump(url: &str, flags: &[String]) -> Result<String, Error> {

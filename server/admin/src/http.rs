@@ -10,8 +10,8 @@ use platmap_capacity::{BodyLimit, RequestBody, Reservation, blocking};
 use platmap_model::{Code, Error, JsonText, Session};
 use serde_json::Value;
 
-use crate::Admin;
-use crate::actions::admin_only;
+use crate::answers::admin_only;
+use crate::service::Admin;
 
 /// The admin sends whole seed files.
 const BODY_LIMIT: BodyLimit = BodyLimit {

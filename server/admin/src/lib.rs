@@ -1,27 +1,29 @@
 //! The stored metadata, the API that changes it, and the running of migrations.
 //!
-//! Every request is one `Change`: a transaction that holds the metadata as the user's own JSON. An edit is a pure
-//! function of that JSON, and is kept only if the result resolves against the database and passes every door's [`Check`].
+//! Every request is one `Change`: a transaction on each database that it touches. `platmap-metadata` makes the edits, and
+//! one is kept only if the result resolves against the databases and passes every door's [`Check`].
 
 mod actions;
-mod args;
+mod answers;
 mod change;
 mod data;
 mod dependents;
 mod dry_run;
 mod dump;
-mod edits;
+mod edit;
 mod events;
 mod http;
 mod ledger;
 mod migration;
+mod options;
 mod postgres;
 mod remotes;
-mod rename;
 mod replace;
+mod revision;
 mod run_sql;
 mod schema_change;
 mod service;
+mod shared;
 mod sources;
 mod takeover;
 mod tls;
@@ -29,5 +31,5 @@ mod unused;
 mod upgrades;
 mod verify;
 
-pub use service::{Admin, Check, Clashes, Options};
-pub use sources::Placement;
+pub use options::{Check, Clashes, Options, Placement};
+pub use service::Admin;

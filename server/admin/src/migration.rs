@@ -2,14 +2,14 @@
 
 use std::time::Duration;
 
+use platmap_metadata::Args;
 use platmap_model::{Code, Error, SourceName};
 use platmap_project::migrations::{Body, Direction, Part, Record, Step, Version};
 use platmap_project::script::{self, Statement};
 use serde_json::{Value, json};
 use sqlx::{Executor, PgConnection};
 
-use crate::actions::success;
-use crate::args::Args;
+use crate::answers::success;
 use crate::change::Change;
 use crate::ledger::Ledger;
 use crate::postgres::{self, Failed, Lock, failure, located};
@@ -34,7 +34,7 @@ impl Target {
 impl Change<'_> {
     /// A project is migrated before its metadata is applied, so the request may bring its source's `definition`.
     pub async fn target(&mut self, args: Args<'_>) -> Result<Target, Error> {
-        let name = args.source(&self.read().await?.document)?;
+        let name = args.source(&*self.metadata().await?)?;
         let (definition, has_siblings) = (args.optional("definition")?, args.flag("has_siblings")?);
         let source = self.source_or(&name, definition, has_siblings).await?;
         source.site.upgrade().await?;
@@ -162,7 +162,7 @@ impl Change<'_> {
         connection.execute("COMMIT").await.map_err(failure)?;
         drop(connection);
         let outcome = run_apart(&target.source, parts, step.in_transaction).await;
-        self.admin.note_commit();
+        self.shared.note_commit();
         if let Err(error) = outcome {
             let advice = step.version.dirty_advice();
             let message = format!("{}\n{advice}", error.message_for(true));

@@ -94,7 +94,11 @@ impl Description for Types {
             let name = entry["name"].as_str().unwrap_or_default();
             (name.to_owned(), entry["definition"].clone())
         };
-        metadata.remote_schemas.iter().map(parts).collect()
+        metadata
+            .remote_schemas
+            .iter()
+            .map(|entry| parts(entry))
+            .collect()
     }
 
     fn ask<'a>(
@@ -115,7 +119,7 @@ impl Description for DatabaseSchema {
     fn remotes(metadata: &Metadata) -> Vec<(String, Value)> {
         let sources = metadata.sources.iter().filter_map(|source| {
             let agent = metadata.agent_of(source)?;
-            let definition = json!([source.name, source.kind, agent, source.configuration]);
+            let definition = json!([source.name, source.kind(), agent, source.configuration]);
             Some((source.name.to_string(), definition))
         });
         sources.collect()

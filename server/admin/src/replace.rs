@@ -1,34 +1,33 @@
 //! The actions on the metadata as a whole: export, replace, clear, reload, and its inconsistencies.
 
-use std::collections::BTreeSet;
-
-use platmap_model::catalog::Object;
-use platmap_model::{Catalog, Code, Error};
+use platmap_metadata::{Args, Object};
+use platmap_model::{Catalog, Code, Error, Metadata};
 use platmap_outbound::remote::introspect;
 use platmap_project::DEFAULT_SOURCE;
 use platmap_project::metadata::{items, new_source, order, upgrade};
 use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 
-use crate::actions::success;
-use crate::args::{Args, parse};
+use crate::answers::success;
 use crate::change::Change;
-use crate::dependents::Place;
-use crate::edits::outbound;
-use crate::{Options, unused};
+use crate::options::Options;
+use crate::revision::Revision;
+use crate::unused;
 
 /// Metadata that tracks nothing, with a source for the server's own database if it has one.
-pub fn blank(options: &Options) -> Value {
+pub fn blank(options: &Options) -> Result<Metadata, Error> {
     let own = options.database_url.as_ref();
     let sources = Vec::from_iter(own.map(|_| new_source(DEFAULT_SOURCE)));
-    json!({"version": 3, "sources": sources})
+    Metadata::from_json(&json!({"version": 3, "sources": sources}))
 }
 
 impl Change<'_> {
     pub async fn export(&mut self, with_version: bool) -> Result<Value, Error> {
         let stored = self.read().await?;
-        let mut document = stored.document.clone();
-        outbound::take_unlisted_cron_triggers(&mut document);
+        let mut document = match stored.document.revision() {
+            Ok(revision) => revision.draft().without_unlisted_cron_triggers().to_json(),
+            Err(_) => stored.document.to_json(),
+        };
         order(&mut document);
         Ok(if with_version {
             json!({"resource_version": stored.version, "metadata": document})
@@ -53,15 +52,21 @@ impl Change<'_> {
         if options.flag("if_changed")? && stored.replaced_with.as_ref() == Some(&checksum) {
             return self.inconsistencies().await;
         }
-        let source = items(&stored.document, "sources").first().cloned();
+        let source = items(&stored.document.to_json(), "sources")
+            .first()
+            .cloned();
         let source = source.unwrap_or_else(|| new_source(DEFAULT_SOURCE));
-        let mut document = upgrade(document.clone(), &source)
+        let document = upgrade(document.clone(), &source)
             .map_err(|cause| Error::unreadable(cause.message()))?;
-        outbound::keep_unlisted_cron_triggers(&stored.document, &mut document);
-        self.admin.0.remotes.forget(|_, has_answered| !has_answered);
-        self.admin.0.agents.forget(|_, _| true);
-        let catalog = self.resolve(parse(&document)?).await?;
-        let mut answer = self.report(&catalog, &document);
+        let mut metadata = Metadata::from_json(&document)?;
+        if let Ok(old) = stored.document.revision() {
+            metadata.keep_unlisted_cron_triggers(&old.metadata);
+        }
+        self.shared.remotes.forget(|_, has_answered| !has_answered);
+        self.shared.agents.forget(|_, _| true);
+        let mut revision = Revision::new(metadata);
+        let catalog = self.resolve(&mut revision).await?;
+        let mut answer = self.report(&catalog);
         let faults = items(&answer, "inconsistent_objects");
         // Metadata may be applied ahead of its migrations. Once all else resolves, a layer's fault is a plain mistake.
         let is_layers = |fault: &Value| {
@@ -89,22 +94,23 @@ impl Change<'_> {
         }
         if !options.flag("dry_run")? {
             self.lock().await?.replaced_with = Some(checksum);
-            self.store(document).await?;
+            self.store(revision).await?;
         }
         Ok(answer)
     }
 
     pub async fn clear(&mut self) -> Result<Value, Error> {
         self.lock().await?.replaced_with = None;
-        self.store(blank(&self.admin.0.options)).await?;
+        self.store(Revision::new(blank(&self.shared.options)?))
+            .await?;
         Ok(success())
     }
 
     /// `reload_remote_schemas` is a list of names, or says whether to reload them all.
     pub async fn reload_metadata(&mut self, args: Args<'_>) -> Result<Value, Error> {
-        self.admin.0.agents.forget(|_, _| true);
+        self.shared.agents.forget(|_, _| true);
         let remotes = &args.0["reload_remote_schemas"];
-        self.admin.0.remotes.forget(|name, _| match remotes {
+        self.shared.remotes.forget(|name, _| match remotes {
             Value::Array(names) => names.iter().any(|meant| meant == name),
             all => all != false,
         });
@@ -116,7 +122,7 @@ impl Change<'_> {
 
     pub async fn reload_remote_schema(&mut self, args: Args<'_>) -> Result<Value, Error> {
         let (name, _) = self.remote_schema(args).await?;
-        self.admin.0.remotes.forget(|known, _| known == name);
+        self.shared.remotes.forget(|known, _| known == name);
         self.reload().await?;
         let catalog = self.catalog().await?;
         let meant = Object::RemoteSchema(name);
@@ -132,14 +138,15 @@ impl Change<'_> {
 
     pub async fn introspect_remote_schema(&mut self, args: Args<'_>) -> Result<Value, Error> {
         let (_, definition) = self.remote_schema(args).await?;
-        let metadata = parse(&self.read().await?.document)?;
+        let metadata = self.metadata().await?;
         Ok(json!({"data": introspect(&definition, &metadata).await?}))
     }
 
     /// The name and the definition of the remote schema that the arguments name.
     async fn remote_schema(&mut self, args: Args<'_>) -> Result<(String, Value), Error> {
         let name: String = args.required("name")?;
-        let mut entries = items(&self.read().await?.document, "remote_schemas").iter();
+        let metadata = self.metadata().await?;
+        let mut entries = metadata.remote_schemas.iter();
         let entry = entries.find(|entry| entry["name"] == *name);
         let missing = || {
             Error::new(
@@ -153,33 +160,34 @@ impl Change<'_> {
 
     pub async fn inconsistencies(&mut self) -> Result<Value, Error> {
         let catalog = self.catalog().await?;
-        let document = self.read().await?.document.clone();
-        Ok(self.report(&catalog, &document))
+        Ok(self.report(&catalog))
     }
 
     pub async fn drop_inconsistent(&mut self) -> Result<Value, Error> {
-        let mut document = self.lock().await?.document.clone();
-        self.settle(&Catalog::default(), &mut document, true)
-            .await?;
-        let catalog = self.resolve(parse(&document)?).await?;
-        let faults = self.door_faults(&catalog);
-        let callers = faults
-            .iter()
-            .filter_map(|fault| Place::of_caller(&fault.path()));
-        // The last goes first, so that the places of the others still hold.
-        for place in callers.collect::<BTreeSet<_>>().into_iter().rev() {
-            place.remove(&mut document);
+        let current = self.lock().await?.document.revision()?;
+        // Compared with an empty document, every inconsistency is new.
+        let empty = &mut Revision::new(Metadata::default());
+        let mut revision = self.remove_dependents(empty, current, true).await?;
+        let catalog = self.resolve(&mut revision).await?;
+        let paths: Vec<_> = self.door_faults(&catalog).iter().map(Error::path).collect();
+        if !paths.is_empty() {
+            let mut metadata = revision.draft();
+            metadata.remove_handlers(&paths);
+            revision = Revision::new(metadata);
         }
-        self.store(document).await?;
+        self.store(revision).await?;
         Ok(success())
     }
 
     /// All that does not resolve or that a door refuses, each with its path in the document.
-    fn report(&self, catalog: &Catalog, document: &Value) -> Value {
-        let unresolved = catalog.inconsistencies().iter().map(|fault| {
+    fn report(&self, catalog: &Catalog) -> Value {
+        let faults = catalog.inconsistencies().iter();
+        let objects = faults.clone().map(|fault| &fault.object);
+        let paths = catalog.metadata().paths_of(objects);
+        let unresolved = faults.zip(paths).map(|(fault, path)| {
             let mut entry = fault.to_json();
-            if let Some(place) = Place::of(&fault.object, document) {
-                entry["path"] = place.path().into();
+            if let Some(path) = path {
+                entry["path"] = path.into();
             }
             entry
         });

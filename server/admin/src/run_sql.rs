@@ -1,12 +1,12 @@
 //! `run_sql`: the admin's own SQL.
 
+use platmap_metadata::Args;
 use platmap_model::{Code, Error};
 use platmap_project::script::{self, Statement};
 use serde_json::{Value, json};
 use sqlx::postgres::PgRow;
 use sqlx::{AssertSqlSafe, Column, Connection, Executor, PgConnection, Row, SqlSafeStr};
 
-use crate::args::Args;
 use crate::change::Change;
 use crate::postgres::{self, Failed, failure};
 use crate::sources::ConnectedSource;
@@ -33,7 +33,7 @@ pub fn may_alter_schema(statements: &[Statement<'_>]) -> bool {
 impl Change<'_> {
     pub async fn run_sql(&mut self, args: Args<'_>) -> Result<Value, Error> {
         let sql: String = args.required("sql")?;
-        let name = args.source(&self.read().await?.document)?;
+        let name = args.source(&*self.metadata().await?)?;
         let source = self.source(&name).await?;
         let statements = script::split(&sql)
             .map_err(|cause| Error::new(Code::PostgresError, cause.to_string()).under("sql"))?;
@@ -102,7 +102,7 @@ impl Change<'_> {
             return answer;
         }
         let finished = postgres::finish_apart(connection).await;
-        self.admin.note_commit();
+        self.shared.note_commit();
         if alters {
             self.reload().await?;
         }
@@ -115,6 +115,7 @@ impl Change<'_> {
         source: &ConnectedSource,
     ) -> Result<&mut PgConnection, Error> {
         self.note_write();
+        self.resolve_baseline().await?;
         let announce = sqlx::query("SELECT pg_catalog.set_config('hasura.user', $1, true)");
         let announce = announce.bind(self.session.to_json()).persistent(false);
         let connection = self.connection(&source.site).await?;

@@ -1,20 +1,16 @@
-//! Makes the metadata follow what SQL did to the schema: new names are carried through, and dropped things forgotten.
+//! Brings the metadata in line with what SQL did to the schema: new names are carried through, and dropped things forgotten.
 
 use std::collections::HashMap;
 
-use platmap_model::catalog::Object;
-use platmap_model::database::FunctionSchema;
-use platmap_model::{Catalog, Code, DatabaseSchema, Error, Metadata, QualifiedName, SourceName};
-use platmap_project::metadata::items_mut;
-use serde_json::Value;
+use platmap_metadata::references::{Outcome, Usage, Visitor};
+use platmap_metadata::{Object, Renames, in_use};
+use platmap_model::database::{FunctionSchema, TableSchema};
+use platmap_model::{Code, DatabaseSchema, Error, Metadata, QualifiedName, SourceName};
 use sqlx::PgConnection;
 
-use crate::args::parse;
 use crate::change::Change;
-use crate::dependents::{self, is_named};
-use crate::edits::outbound;
 use crate::postgres::failure;
-use crate::rename::Renames;
+use crate::revision::Revision;
 use crate::sources::ConnectedSource;
 
 /// The present name of each table and column that had these numbers.
@@ -28,20 +24,19 @@ const PRESENT_NAMES: &str = "
 /// A source as it was before some SQL ran.
 pub struct Before {
     source: SourceName,
-    catalog: Catalog,
+    /// It is resolved already, against `schema`.
+    revision: Revision,
     schema: DatabaseSchema,
 }
 
 impl Change<'_> {
     pub async fn before_sql(&mut self, source: &SourceName) -> Result<Before, Error> {
-        self.lock().await?;
-        let catalog = self.catalog().await?;
-        let is_known = catalog.metadata().source(source).is_some();
-        let schema = self.schema(source).filter(|_| is_known).cloned();
+        let mut revision = self.lock().await?.document.revision()?;
+        self.resolve(&mut revision).await?;
         Ok(Before {
             source: source.clone(),
-            catalog,
-            schema: schema.unwrap_or_default(),
+            revision,
+            schema: self.schema(source).await?.cloned().unwrap_or_default(),
         })
     }
 
@@ -56,36 +51,38 @@ impl Change<'_> {
             return Ok(());
         }
         let mut renames = renames(self.connection(&source.site).await?, before).await?;
+        if renames.is_empty() {
+            return Ok(());
+        }
         // Where a new table or column has taken over an old name, the metadata stays with the name.
-        self.catalog().await?;
-        if let Some(now) = self.schema(&before.source) {
+        if let Some(now) = self.schema(&before.source).await? {
             keep_reused_names(&mut renames, &before.schema, now);
         }
-        renames.apply(&mut self.lock().await?.document, &before.catalog);
-        Ok(())
+        let targets = self.resolve(&mut before.revision.clone()).await?;
+        let mut metadata = before.revision.draft();
+        renames.apply(&mut metadata, &*targets);
+        self.store(Revision::new(metadata)).await
     }
 
     /// Also forgets what was dropped, and refuses SQL that would leave anything else inconsistent.
     pub async fn apply_schema_change(
         &mut self,
         source: &ConnectedSource,
-        before: Before,
+        mut before: Before,
         cascade: bool,
     ) -> Result<(), Error> {
         self.apply_renames(source, &before).await?;
-        self.catalog().await?;
-        let now = self.schema(&before.source).cloned().unwrap_or_default();
-        let mut document = self.lock().await?.document.clone();
-        let fields = forget_dropped(&mut document, &before, &now)?;
-        if !fields.is_empty() && !cascade {
-            let fields: Vec<_> = fields.iter().map(ToString::to_string).collect();
-            return Err(dependents::in_use(&fields));
-        }
-        dependents::remove_all(&mut document, &fields);
-        let after = self.resolve(parse(&document)?).await?;
-        let broken = dependents::broken(&before.catalog, &after);
+        let now = self
+            .schema(&before.source)
+            .await?
+            .cloned()
+            .unwrap_or_default();
+        let mut metadata = self.lock().await?.document.revision()?.draft();
+        forget_dropped(&mut metadata, &before, &now, cascade)?;
+        let mut after = Revision::new(metadata);
+        let broken = self.broken(&mut before.revision, &mut after).await?;
         // These still exist, so they were altered, which no cascade mends.
-        let altered = broken.iter().find(|fault| match &fault.object {
+        let altered = broken.objects.iter().find(|fault| match &fault.object {
             Object::Table(..) => true,
             Object::ComputedField(..) | Object::Function(..) => {
                 now.functions != before.schema.functions
@@ -96,9 +93,11 @@ impl Change<'_> {
             let message = format!("this SQL would break {fault}");
             return Err(Error::new(Code::NotSupported, message));
         }
-        self.settle(&before.catalog, &mut document, cascade).await?;
-        self.check_against(before.catalog);
-        self.store(document).await
+        let after = self
+            .remove_dependents(&mut before.revision, after, cascade)
+            .await?;
+        self.check_against(before.revision);
+        self.store(after).await
     }
 }
 
@@ -114,8 +113,7 @@ async fn renames(connection: &mut PgConnection, before: &Before) -> Result<Renam
         .map_err(failure)?;
     let mut renames = Renames {
         source: before.source.clone(),
-        tables: HashMap::new(),
-        fields: HashMap::new(),
+        ..Renames::default()
     };
     for (oid, schema, name, position, column) in present {
         let (table, name) = (tables[&oid], QualifiedName::new(schema, name));
@@ -135,7 +133,7 @@ async fn renames(connection: &mut PgConnection, before: &Before) -> Result<Renam
     Ok(renames)
 }
 
-/// Leaves out the renames that only move something aside for its replacement, as in `RENAME TO x_old; CREATE TABLE x`.
+/// Leaves out the renames that only make room for a replacement, as in `RENAME TO x_old; CREATE TABLE x`.
 fn keep_reused_names(renames: &mut Renames, before: &DatabaseSchema, now: &DatabaseSchema) {
     let is_replaced = |name: &QualifiedName| {
         let present = now.tables.get(name);
@@ -155,69 +153,66 @@ fn keep_reused_names(renames: &mut Renames, before: &DatabaseSchema, now: &Datab
     });
 }
 
-/// Untracks the tables and functions that are gone, and forgets the custom names of the columns that are.
-/// Returns the computed fields whose functions are gone.
+/// Untracks the tables and functions that are gone, and forgets the columns that are. Computed fields go only by `cascade`.
 fn forget_dropped(
-    document: &mut Value,
+    metadata: &mut Metadata,
     before: &Before,
     now: &DatabaseSchema,
-) -> Result<Vec<Object>, Error> {
-    let is_gone = |name: &QualifiedName| {
-        let old = before.schema.functions.get(name);
-        old.is_some_and(|old| {
-            !now.functions
-                .get(name)
-                .is_some_and(|new| survives(old, new))
-        })
-    };
-    let metadata: Metadata = parse(document)?;
-    let Some(source) = metadata.source(&before.source) else {
-        return Ok(Vec::new());
-    };
-    let (mut dropped, mut fields) = (Vec::new(), Vec::new());
-    for table in &source.tables {
-        let (source, name) = (source.name.clone(), table.table.clone());
-        if before.schema.tables.contains_key(&name) && !now.tables.contains_key(&name) {
-            dropped.push(Object::Table(source, name));
-            continue;
-        }
-        let lost = table.computed_fields.iter();
-        let lost = lost.filter(|field| is_gone(&field.definition.function));
-        fields.extend(
-            lost.map(|field| {
-                Object::ComputedField(source.clone(), name.clone(), field.name.clone())
-            }),
-        );
-    }
-    let functions = source.functions.iter().map(|function| &function.function);
-    let functions = functions.filter(|name| is_gone(name));
-    dropped.extend(functions.map(|name| Object::Function(source.name.clone(), name.clone())));
-    dependents::remove_all(document, &dropped);
-
-    let entries = items_mut(document, "sources").iter_mut();
-    let entries = entries.filter(|entry| entry["name"] == source.name.as_str());
-    for entry in entries.flat_map(|entry| items_mut(entry, "tables")) {
-        let mut tables = now.tables.values();
-        let Some(table) = tables.find(|table| is_named(&entry["table"], &table.name)) else {
-            continue;
+    cascade: bool,
+) -> Result<(), Error> {
+    let is_gone =
+        |name: &QualifiedName| match (before.schema.functions.get(name), now.functions.get(name)) {
+            (Some(old), Some(new)) => !survives(old, new),
+            (old, _) => old.is_some(),
         };
-        for pointer in [
-            "/configuration/column_config",
-            "/configuration/custom_column_names",
-        ] {
-            if let Some(Value::Object(columns)) = entry.pointer_mut(pointer) {
-                columns.retain(|name, _| table.columns.iter().any(|column| column.name == *name));
-            }
-        }
-        let mut earlier = before.schema.tables.values();
-        if let Some(old) = earlier.find(|old| old.oid == table.oid) {
-            outbound::forget_columns(entry, |name| {
-                let [had, has] = [old, table].map(|it| it.columns.iter().any(|it| it.name == name));
-                had && !has
-            });
+    let mut sources = metadata.sources.iter_mut();
+    let Some(source) = sources.find(|source| source.name == before.source) else {
+        return Ok(());
+    };
+    source.functions.retain(|entry| !is_gone(&entry.function));
+    source.tables.retain(|entry| {
+        now.tables.contains_key(&entry.table) || !before.schema.tables.contains_key(&entry.table)
+    });
+    let mut lost_fields = Vec::new();
+    for entry in &mut source.tables {
+        for field in entry
+            .computed_fields
+            .extract_if(.., |field| is_gone(&field.definition.function))
+        {
+            let object =
+                Object::ComputedField(before.source.clone(), entry.table.clone(), field.name);
+            lost_fields.push(object.to_string());
         }
     }
-    Ok(fields)
+    if !lost_fields.is_empty() && !cascade {
+        return Err(in_use(&lost_fields));
+    }
+    let (source, before) = (&before.source, &before.schema);
+    metadata.visit(source, &mut DroppedColumns { before, now });
+    Ok(())
+}
+
+/// Takes dropped columns out of custom names and event triggers. Anything else that names one is a dependent.
+struct DroppedColumns<'a> {
+    before: &'a DatabaseSchema,
+    now: &'a DatabaseSchema,
+}
+
+impl Visitor for DroppedColumns<'_> {
+    fn field(&mut self, table: &QualifiedName, name: &str, usage: Usage) -> Outcome {
+        let has_it = |table: &TableSchema| table.columns.iter().any(|column| column.name == name);
+        let Some(present) = self.now.tables.get(table).filter(|table| !has_it(table)) else {
+            return Outcome::Keep;
+        };
+        let mut earlier = self.before.tables.values();
+        match usage {
+            Usage::CustomName => Outcome::Remove,
+            Usage::Trigger if earlier.any(|old| old.oid == present.oid && has_it(old)) => {
+                Outcome::Remove
+            }
+            _ => Outcome::Keep,
+        }
+    }
 }
 
 /// Whether a function is still there, or has been made again with the same arguments.

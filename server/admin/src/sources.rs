@@ -14,25 +14,14 @@ use sqlx::postgres::PgConnectOptions;
 use tokio::sync::OnceCell;
 use url::Url;
 
+use crate::options::{Options, Placement, misconfigured};
 use crate::tls::{self, Tls};
-use crate::{Options, upgrades};
+use crate::upgrades;
 
 /// The variables that mean the server's own database, however the server was told of it.
 const OWN_VARIABLES: [&str; 2] = ["PLATMAP_DATABASE_URL", "HASURA_GRAPHQL_DATABASE_URL"];
 
 const SCRIPT_CONNECTIONS: usize = 8;
-
-/// Which sources lie in the server's own database.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Placement {
-    /// Those that say so, and an only source whose variable is not set.
-    #[default]
-    AsConfigured,
-    /// An only source, whatever it says.
-    OnlySource,
-    /// All of them, so that nothing but that database is touched.
-    Everything,
-}
 
 /// A database as the admin's own work reaches it. Sources with the same URL share one.
 pub struct Site {
@@ -106,7 +95,7 @@ impl Pools {
         if !source.is_postgres() {
             let message = format!(
                 "its kind \"{}\" is not PostgreSQL; another kind needs an agent in backend_configs.dataconnector, and can only be queried",
-                source.kind
+                source.kind()
             );
             return Err(Error::new(Code::NotSupported, message));
         }
@@ -149,10 +138,6 @@ impl Options {
         };
         self.database_url.clone().filter(|_| is_placed)
     }
-}
-
-pub fn misconfigured(message: impl Into<String>) -> Error {
-    Error::new(Code::InvalidConfiguration, message)
 }
 
 /// The parser's own message may repeat a password.

@@ -1,27 +1,29 @@
 //! The first start on a database. If Hasura ran there, its state is copied, and `hdb_catalog` is left as it is.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use platmap_database::{Database, RawDatabases};
+use platmap_metadata::parse;
 use platmap_model::{Code, Error, Metadata, Session};
 use platmap_project::DEFAULT_SOURCE;
-use platmap_project::metadata::{items, new_source, upgrade};
+use platmap_project::metadata::{new_source, upgrade};
 use platmap_project::migrations::{Record, Version};
 use serde_json::Value;
 use sqlx::{Executor, PgConnection, Row};
 
-use crate::args::parse;
 use crate::change::Change;
 use crate::postgres::{self, Lock, failure, has_table, located};
-use crate::{Admin, replace, unused};
+use crate::shared::Shared;
+use crate::{replace, unused};
 
 const HASURAS_TRIGGERS: &str = "
     SELECT count(*) FROM pg_trigger t JOIN pg_proc f ON f.oid = t.tgfoid JOIN pg_namespace n ON n.oid = f.pronamespace
     WHERE t.tgname LIKE 'notify\\_hasura\\_%' AND n.nspname IN ('hdb_catalog', 'hdb_views') AND t.tgenabled <> 'D'";
 
-pub async fn first_start(admin: &Admin) -> Result<(), Error> {
+pub async fn first_start(shared: &Arc<Shared>) -> Result<(), Error> {
     let session = Session::admin();
-    let mut change = Change::new(admin, &session);
+    let mut change = Change::new(shared, &session);
     let home = change.home().await?;
     if is_started(home).await? {
         return change.commit().await;
@@ -31,26 +33,22 @@ pub async fn first_start(admin: &Admin) -> Result<(), Error> {
         return change.commit().await;
     }
     let inherited = hasuras_metadata(home).await?;
-    let blank = || replace::blank(&admin.0.options);
-    let document = inherited.clone().unwrap_or_else(blank);
+    let is_inherited = inherited.is_some();
+    let metadata = inherited.map_or_else(|| replace::blank(&shared.options), Ok)?;
     let insert = "INSERT INTO platmap.metadata (document, resource_version) VALUES ($1::json, 1)";
-    let insert = sqlx::query(insert).bind(document.to_string());
+    let insert = sqlx::query(insert).bind(metadata.to_json().to_string());
     home.execute(insert.persistent(false))
         .await
         .map_err(failure)?;
-    let adopted = adopt_migrations(&mut change, &document, inherited.is_some()).await;
+    let adopted = adopt_migrations(&mut change, &metadata, is_inherited).await;
     let count = adopted.map_err(|error| located("cannot take over from Hasura", error))?;
     change.commit().await?;
-    if inherited.is_some() || count > 0 {
-        let what = if inherited.is_some() {
-            "metadata and "
-        } else {
-            ""
-        };
+    if is_inherited || count > 0 {
+        let what = if is_inherited { "metadata and " } else { "" };
         tracing::info!(
             "adopted Hasura's {what}{count} applied migrations; hdb_catalog is unchanged"
         );
-        for warning in unused::warnings(&parse(&document)?) {
+        for warning in unused::warnings(&metadata) {
             let [path, message] = ["path", "message"].map(|key| warning[key].as_str());
             tracing::warn!(
                 "{}: {}",
@@ -67,7 +65,7 @@ async fn is_started(home: &mut PgConnection) -> Result<bool, Error> {
     Ok(row.map_err(failure)?.is_some())
 }
 
-async fn hasuras_metadata(home: &mut PgConnection) -> Result<Option<Value>, Error> {
+async fn hasuras_metadata(home: &mut PgConnection) -> Result<Option<Metadata>, Error> {
     if !has_table(home, "hdb_catalog", "hdb_metadata").await? {
         if has_table(home, "hdb_catalog", "hdb_table").await? {
             tracing::warn!(
@@ -85,7 +83,7 @@ async fn hasuras_metadata(home: &mut PgConnection) -> Result<Option<Value>, Erro
     let read = |document| {
         let document = upgrade(document, &new_source(DEFAULT_SOURCE))
             .map_err(|cause| Error::unreadable(cause.message()))?;
-        parse::<Metadata>(&document).map(|_| document)
+        Metadata::from_json(&document)
     };
     document.map(read).transpose().map_err(|error| {
         located(
@@ -98,19 +96,19 @@ async fn hasuras_metadata(home: &mut PgConnection) -> Result<Option<Value>, Erro
 /// Returns how many there were. Hasura's command line kept them in a table at first, and later in `cli_state`.
 async fn adopt_migrations(
     change: &mut Change<'_>,
-    document: &Value,
+    metadata: &Metadata,
     is_inherited: bool,
 ) -> Result<usize, Error> {
     let state = cli_state(change.home().await?).await?;
     let mut count = 0;
-    for source in items(document, "sources") {
-        let name = source["name"].as_str().unwrap_or_default();
+    for source in &metadata.sources {
+        let name = source.name.as_str();
         let kept: Option<BTreeMap<String, bool>> = parse(&state["migrations"][name])?;
         let kept = kept.into_iter().flatten();
         let mut versions: BTreeMap<i64, bool> = kept
             .filter_map(|(version, dirty)| Some((version.parse().ok()?, dirty)))
             .collect();
-        let found = change.source(&name.into()).await;
+        let found = change.source(&source.name).await;
         if found
             .as_ref()
             .is_err_and(|error| error.code == Code::NotSupported)
@@ -119,7 +117,7 @@ async fn adopt_migrations(
         }
         if state["isStateCopyCompleted"] != true
             && let Ok(found) = found
-            && (is_inherited || std::sync::Arc::ptr_eq(&found.site, &change.admin.0.home))
+            && (is_inherited || Arc::ptr_eq(&found.site, &change.shared.home))
         {
             versions.extend(first_ledger(change.connection(&found.site).await?).await?);
         }
@@ -165,8 +163,8 @@ async fn first_ledger(connection: &mut PgConnection) -> Result<Vec<(i64, bool)>,
 }
 
 /// Hasura's event triggers live in PostgreSQL, so they outlast Hasura.
-pub async fn warn_of_triggers(admin: &Admin) {
-    let snapshot = admin.0.engine.snapshot();
+pub async fn warn_of_triggers(shared: &Shared) {
+    let snapshot = shared.engine.snapshot();
     for (source, database) in snapshot.databases() {
         // A source that cannot be read has been reported as such.
         if let Ok(count @ 1..) = count_triggers(database).await {

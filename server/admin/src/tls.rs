@@ -12,12 +12,24 @@ use serde_json::Value;
 use sqlx::postgres::{PgConnectOptions, PgSslMode};
 use url::Url;
 
-use crate::Options;
-use crate::dump::take_parameter;
-use crate::sources::misconfigured;
+use crate::options::{Options, misconfigured};
 
 /// The parameters that hold PEM.
 pub const FILES: [&str; 3] = ["sslrootcert", "sslcert", "sslkey"];
+
+/// Removes a parameter from a URL's query, and returns its value.
+pub fn take_parameter(url: &mut Url, name: &str) -> Option<String> {
+    let query = url.query()?.to_owned();
+    let (taken, kept): (Vec<_>, Vec<_>) = query
+        .split('&')
+        .partition(|pair| pair.split('=').next() == Some(name));
+    url.set_query(
+        Some(kept.join("&"))
+            .filter(|rest| !rest.is_empty())
+            .as_deref(),
+    );
+    Some(taken.last()?.split_once('=')?.1.to_owned())
+}
 
 pub fn is_pem(text: &str) -> bool {
     text.contains("-----BEGIN ")

@@ -1,18 +1,8 @@
 //! Finds the keys of metadata that are kept but not acted on, so that none is ignored silently.
 
-use platmap_model::Metadata;
-use platmap_model::metadata::OtherKeys;
-use platmap_project::metadata::{is_blank, items};
+use platmap_metadata::{METRICS_ANALYSES, Metadata, OtherKeys, is_blank};
+use platmap_project::metadata::items;
 use serde_json::{Value, json};
-
-use crate::edits::monitoring::ANALYSES;
-
-/// Keys that the outbound crate reads for itself.
-const OUTBOUND: &[&str] = &["cron_triggers", "event_triggers", "network"];
-
-pub fn message(key: &str) -> String {
-    format!("\"{key}\" is kept, but has no effect")
-}
 
 /// The keys that are read of a `connection_info` or a replica.
 const CONNECTION_KEYS: &[&str] = &[
@@ -48,55 +38,55 @@ fn connection_objects(configuration: &Value) -> Vec<(String, &Value, &'static [&
     objects
 }
 
-/// The part of each of these that has no effect.
-type Unused = fn(&Value) -> OtherKeys;
-const MONITORING: [(&str, Unused); 2] = [
-    ("metrics_config", |settings| {
-        let mut keys = settings.as_object().cloned().unwrap_or_default();
-        keys.retain(|key, _| !ANALYSES.contains(&key.as_str()));
-        keys
-    }),
-    ("opentelemetry", |settings| {
-        let kinds = items(settings, "data_types").iter();
-        let (traces, others): (Vec<_>, Vec<_>) = kinds
-            .filter_map(Value::as_str)
-            .partition(|it| *it == "traces");
-        let unsent = others.into_iter().map(|kind| format!("data_types: {kind}"));
-        let idle = traces.is_empty() && settings["status"] == "enabled";
-        let keys = unsent.chain(idle.then(|| "status".to_owned()));
-        keys.map(|key| (key, true.into())).collect()
-    }),
-];
+/// The keys of an object, but for those that are read.
+fn keys_besides(object: &Value, known: &[&str]) -> OtherKeys {
+    let mut keys = object.as_object().cloned().unwrap_or_default();
+    keys.retain(|key, _| !known.contains(&key.as_str()));
+    keys
+}
+
+/// Only traces are sent. So any other data type has no effect, and without traces neither has the status.
+fn unused_opentelemetry(settings: &Value) -> OtherKeys {
+    let kinds = items(settings, "data_types").iter();
+    let (traces, others): (Vec<_>, Vec<_>) = kinds
+        .filter_map(Value::as_str)
+        .partition(|it| *it == "traces");
+    let unsent = others.into_iter().map(|kind| format!("data_types: {kind}"));
+    let is_idle = traces.is_empty() && settings["status"] == "enabled";
+    let keys = unsent.chain(is_idle.then(|| "status".to_owned()));
+    keys.map(|key| (key, true.into())).collect()
+}
 
 /// One warning for each such key, with its path.
 pub fn warnings(metadata: &Metadata) -> Vec<Value> {
     let mut warnings = Vec::new();
     let mut note = |path: &str, keys: &OtherKeys| {
-        let keys = keys
-            .iter()
-            .filter(|(key, _)| !OUTBOUND.contains(&key.as_str()));
-        for (key, _) in keys.filter(|(_, value)| !is_blank(value)) {
-            let message = message(key);
+        for (key, _) in keys.iter().filter(|(_, value)| !is_blank(value)) {
+            let message = format!("\"{key}\" is kept, but has no effect");
             warnings.push(
                 json!({"code": "unused-key", "message": message, "path": format!("{path}.{key}")}),
             );
         }
     };
-    let mut top = metadata.other.clone();
-    for (key, unused) in MONITORING {
-        let settings = top.shift_remove(key).unwrap_or_default();
-        note(&format!("$.{key}"), &unused(&settings));
-    }
-    note("$", &top);
+    note(
+        "$.metrics_config",
+        &keys_besides(&metadata.metrics_config, &METRICS_ANALYSES),
+    );
+    note(
+        "$.opentelemetry",
+        &unused_opentelemetry(&metadata.opentelemetry),
+    );
+    note("$", &metadata.other);
     note("$.backend_configs", &metadata.backend_configs.other);
     for (index, source) in metadata.sources.iter().enumerate() {
         let path = format!("$.sources[{index}]");
         note(&path, &source.other);
         let objects = connection_objects(&source.configuration).into_iter();
         for (place, object, known) in objects.filter(|_| source.is_postgres()) {
-            let mut keys = object.as_object().cloned().unwrap_or_default();
-            keys.retain(|key, _| !known.contains(&key.as_str()));
-            note(&format!("{path}.configuration{place}"), &keys);
+            note(
+                &format!("{path}.configuration{place}"),
+                &keys_besides(object, known),
+            );
         }
         note(
             &format!("{path}.customization"),

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::time::SystemTime;
 
 use platmap_database::Database;
+use platmap_metadata::Args;
 use platmap_model::sql_text::quote_identifier;
 use platmap_model::{Code, Error, Session};
 use platmap_project::migrations::Step;
@@ -12,10 +13,11 @@ use serde_json::{Value, json};
 use sqlx::{AssertSqlSafe, Executor};
 use url::Url;
 
-use crate::args::Args;
 use crate::change::Change;
+use crate::options::{Options, Placement};
 use crate::postgres::{failure, located};
-use crate::{Admin, Options, Placement, dump};
+use crate::service::Admin;
+use crate::{dump, tls};
 
 /// How many differences are shown for one migration.
 const SHOWN: usize = 10;
@@ -47,7 +49,7 @@ impl Change<'_> {
         let name = format!("platmap_verify_{}", now.as_nanos());
         let unexpected = |cause: &dyn ToString| Error::new(Code::Unexpected, cause.to_string());
         let mut url = Url::parse(&site.url).map_err(|cause| unexpected(&cause))?;
-        dump::take_parameter(&mut url, "dbname");
+        tls::take_parameter(&mut url, "dbname");
         url.set_path(&name);
         let scratch = Scratch {
             server: site.scripts.clone(),

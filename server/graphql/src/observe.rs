@@ -70,8 +70,8 @@ impl<'a> Observed<'a> {
         if !tracing::enabled!(target: QUERY_LOG, Level::INFO) {
             return;
         }
-        let settings = snapshot.catalog().metadata().other.get("metrics_config");
-        let is_wanted = |key: &str| settings.is_some_and(|settings| settings[key] == true);
+        let settings = &snapshot.catalog().metadata().metrics_config;
+        let is_wanted = |key: &str| settings[key] == true;
         let variables = (self.request.variables.as_ref())
             .filter(|_| is_wanted("analyze_query_variables"))
             .map(|variables| {

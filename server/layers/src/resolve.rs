@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use platmap_model::catalog::Column;
 use platmap_model::filter::Dialect;
-use platmap_model::metadata::{LayerMetadata, OtherKeys};
+use platmap_model::metadata::LayerMetadata;
 use platmap_model::{BoolExp, Catalog, Table};
 use platmap_tiles::style::Style;
 use platmap_tiles::{EXTENT, LayerOptions};
@@ -16,7 +16,7 @@ use serde_json::Value;
 use crate::layer::Layer;
 use crate::property::{self, Property, PropertyType};
 
-/// Besides those that [`LayerMetadata`] has fields for.
+/// Besides those that say which rows and columns the layer has.
 const KEYS: [&str; 14] = [
     "attribution",
     "bounds",
@@ -48,7 +48,7 @@ impl Layer {
         column: &Arc<Column>,
         entry: Option<&LayerMetadata>,
     ) -> Checked<Self> {
-        let keys = Keys(entry.map(|entry| &entry.other));
+        let keys = Keys(entry);
         keys.refuse_unknown()?;
         let assumed_srid = keys.within("srid", 1..=998_999)?;
         let id = id(table, keys)?;
@@ -96,15 +96,23 @@ impl Layer {
 }
 
 #[derive(Clone, Copy)]
-struct Keys<'a>(Option<&'a OtherKeys>);
+struct Keys<'a>(Option<&'a LayerMetadata>);
 
 impl<'a> Keys<'a> {
     fn get(self, key: &str) -> Option<&'a Value> {
-        self.0?.get(key).filter(|value| !value.is_null())
+        let entry = self.0?;
+        let value = match key {
+            "id" => &entry.id,
+            "text" => &entry.text,
+            "flatten" => &entry.flatten,
+            "style" => &entry.style,
+            _ => entry.other.get(key)?,
+        };
+        Some(value).filter(|value| !value.is_null())
     }
 
     fn refuse_unknown(self) -> Checked<()> {
-        let mut keys = self.0.into_iter().flat_map(OtherKeys::keys);
+        let mut keys = self.0.into_iter().flat_map(|entry| entry.other.keys());
         match keys.find(|key| !KEYS.contains(&key.as_str())) {
             Some(key) => Err(format!(
                 "{key}: unknown key; use one of source, table, column, properties, where, {}",

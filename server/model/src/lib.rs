@@ -7,25 +7,23 @@ pub mod catalog;
 mod data_type;
 pub mod database;
 pub mod declared;
-mod error;
 pub mod filter;
 mod geojson;
 mod input_value;
 mod json_text;
 mod literal;
-pub mod metadata;
-mod names;
 mod session;
 pub mod sql_text;
 
 pub use catalog::{Catalog, Table, TableId};
 pub use data_type::{DataType, Spatial, TypeKind};
 pub use database::DatabaseSchema;
-pub use error::{Code, Error, Internal};
 pub use filter::{BoolExp, Expr};
 pub use input_value::{InputObject, InputValue};
 pub use json_text::{JsonSize, JsonString, JsonText};
 pub use literal::{Literal, Variable};
-pub use metadata::Metadata;
-pub use names::{QualifiedName, RoleName, SourceName, is_graphql_name};
+pub use platmap_metadata as metadata;
+pub use platmap_metadata::{
+    Code, Error, Internal, Metadata, QualifiedName, RoleName, SourceName, is_graphql_name,
+};
 pub use session::Session;

@@ -1,9 +1,6 @@
 //! The only places where users' text is escaped for PostgreSQL.
 
-/// A name as an identifier, whatever characters it holds.
-pub fn quote_identifier(name: &str) -> String {
-    format!("\"{}\"", name.replace('"', "\"\""))
-}
+pub use platmap_metadata::quote_identifier;
 
 /// The input form of an array of these items. It is a value to bind, not SQL.
 pub fn array_text<'a>(items: impl IntoIterator<Item = Option<&'a str>>) -> String {

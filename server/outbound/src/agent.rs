@@ -59,7 +59,7 @@ pub async fn schema(source: &SourceName, metadata: &Metadata) -> Result<Database
     let capabilities = agent.capabilities().await?;
     let body = (!capabilities["post_schema"].is_null()).then(|| json!({}));
     let schema = agent.ask("schema", body.as_ref()).await?;
-    let kind = metadata.source(source).map_or("", |source| &source.kind);
+    let kind = metadata.source(source).map_or("", |source| source.kind());
     DatabaseSchema::of_agent(kind, capabilities, &schema)
         .map_err(|cause| agent.failure("gave a schema that cannot be read", &cause.to_string()))
 }

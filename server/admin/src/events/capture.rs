@@ -8,10 +8,9 @@ use serde_json::{Value, json};
 use sha2::{Digest, Sha256};
 use sqlx::{AssertSqlSafe, Executor, PgConnection};
 
-use crate::Admin;
-use crate::args::parse;
 use crate::change::Change;
 use crate::postgres::{failure, located};
+use crate::service::Admin;
 
 /// With its prefix and its operation, a longer name would pass PostgreSQL's limit.
 const LONGEST_NAME: usize = 42;
@@ -60,7 +59,7 @@ impl Admin {
     async fn mend_triggers(&self) {
         let session = Session::admin();
         let mended = async {
-            let mut change = Change::new(self, &session);
+            let mut change = Change::new(&self.0, &session);
             let snapshot = self.0.engine.snapshot();
             if change.lacks_triggers(snapshot.catalog()).await? {
                 change.lock().await?;
@@ -91,8 +90,8 @@ impl Change<'_> {
     pub async fn sync_triggers(&mut self) -> Result<(), Error> {
         let saved = sqlx::query_scalar("SELECT document FROM platmap.metadata").persistent(false);
         let saved: Value = saved.fetch_one(self.home().await?).await.map_err(failure)?;
-        let old: Metadata = parse(&saved).unwrap_or_default();
-        let new: Metadata = parse(&self.read().await?.document)?;
+        let old = Metadata::from_json(&saved).unwrap_or_default();
+        let new = self.metadata().await?;
         let has_triggers = |source: &SourceMetadata| !names(source).is_empty();
         if !old.sources.iter().chain(&new.sources).any(has_triggers) {
             return Ok(());

@@ -1,13 +1,13 @@
 //! The events of event triggers: making one by hand, sending one again, and their logs.
 
-use platmap_model::{Code, Error, Metadata, QualifiedName, SourceName};
+use platmap_metadata::{Args, parse};
+use platmap_model::{Code, Error, QualifiedName, SourceName};
 use platmap_outbound::events::{Capture, Cleanup, Kind, Queue, row_triggers};
 use serde_json::{Value, json};
 use sqlx::{Executor, PgConnection};
 
-use super::{event_id, no_event, page};
-use crate::actions::success;
-use crate::args::{Args, parse};
+use super::arguments::{event_id, no_event, page};
+use crate::answers::success;
 use crate::change::Change;
 use crate::postgres::failure;
 use crate::sources::ConnectedSource;
@@ -83,7 +83,7 @@ impl Change<'_> {
         &mut self,
         args: Args<'_>,
     ) -> Result<(SourceName, ConnectedSource), Error> {
-        let name = args.source(&self.read().await?.document)?;
+        let name = args.source(&*self.metadata().await?)?;
         let source = self.source(&name).await?;
         source.site.upgrade().await?;
         Ok((name, source))
@@ -95,7 +95,7 @@ impl Change<'_> {
         source: &SourceName,
         name: &str,
     ) -> Result<(QualifiedName, Value), Error> {
-        let metadata: Metadata = parse(&self.read().await?.document)?;
+        let metadata = self.metadata().await?;
         let mut tables = metadata
             .source(source)
             .into_iter()

@@ -1,14 +1,13 @@
 //! One-off scheduled events, and the lists of scheduled events and their attempts.
 
+use platmap_metadata::Args;
 use platmap_model::Error;
 use platmap_outbound::events::{Kind, check_one_off};
-use platmap_project::metadata::items;
 use serde_json::{Value, json};
 use sqlx::Executor;
 
-use super::{event_id, no_event, page};
-use crate::actions::success;
-use crate::args::{Args, parse};
+use super::arguments::{event_id, no_event, page};
+use crate::answers::success;
 use crate::change::Change;
 use crate::postgres::failure;
 
@@ -87,7 +86,7 @@ impl Change<'_> {
     }
 
     pub(super) async fn get_cron_triggers(&mut self) -> Result<Value, Error> {
-        Ok(json!({"cron_triggers": items(&self.read().await?.document, "cron_triggers")}))
+        Ok(json!({"cron_triggers": self.metadata().await?.cron_triggers}))
     }
 
     pub(super) async fn create_scheduled_event(&mut self, args: Args<'_>) -> Result<Value, Error> {
@@ -99,7 +98,7 @@ impl Change<'_> {
                 .under("schedule_at")
         })?;
         let definition = args.only(ONE_OFF_KEYS);
-        check_one_off(&definition, &parse(&self.read().await?.document)?)?;
+        check_one_off(&definition, &*self.metadata().await?)?;
         let create = sqlx::query_scalar(CREATE).bind(definition.to_string());
         let create = create.bind(time.to_string()).persistent(false);
         let id: String = create

@@ -6,13 +6,12 @@ use apollo_compiler::Name;
 use apollo_compiler::Schema;
 use apollo_compiler::ast::{InputValueDefinition, OperationType};
 use apollo_compiler::schema::{ExtendedType, ObjectType};
-use indexmap::IndexMap;
-use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::{Cardinality, Catalog, Column, Field, Table, TableId};
 use crate::declared::{fields_of, read};
-use crate::{QualifiedName, SourceName, is_graphql_name};
+use crate::is_graphql_name;
+use crate::metadata::{Deferred, RemoteRelationship, RemoteTarget, ToField, ToRows};
 
 /// What a link is a field of.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -56,46 +55,16 @@ pub struct Hop {
     pub arguments: Map<String, Value>,
 }
 
-#[derive(Deserialize)]
-struct ToRows {
-    #[serde(default)]
-    source: SourceName,
-    #[serde(alias = "remote_table")]
-    table: QualifiedName,
-    #[serde(alias = "type")]
-    relationship_type: Shape,
-    field_mapping: IndexMap<String, String>,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Shape {
-    Object,
-    Array,
-}
-
-#[derive(Deserialize)]
-struct ToField {
-    remote_schema: String,
-    #[serde(alias = "hasura_fields")]
-    lhs_fields: Vec<String>,
-    remote_field: RemoteFields,
-}
-
-type RemoteFields = IndexMap<String, RemoteField>;
-
-#[derive(Deserialize)]
-struct RemoteField {
-    arguments: Option<Map<String, Value>>,
-    field: Option<RemoteFields>,
-}
-
 type Resolved = Result<(Vec<String>, Target), String>;
 
 impl Catalog {
     /// An entry of a table's `remote_relationships`.
-    pub(super) fn table_link(&self, table: &Table, entry: &Value) -> Result<Link, String> {
-        let (keys, target) = self.to_either(&entry["definition"])?;
+    pub(super) fn table_link(
+        &self,
+        table: &Table,
+        entry: &RemoteRelationship,
+    ) -> Result<Link, String> {
+        let (keys, target) = self.to_either(entry)?;
         for key in &keys {
             match table.fields.get(key) {
                 Some(Field::Column(_)) => {}
@@ -107,7 +76,12 @@ impl Catalog {
         let is_taken = |name: &str| {
             table.fields.contains_key(name) || table.columns().any(|it| it.api_name() == name)
         };
-        self.named_link(entry, Owner::Table(table.id), (keys, target), is_taken)
+        self.named_link(
+            entry.name(),
+            Owner::Table(table.id),
+            (keys, target),
+            is_taken,
+        )
     }
 
     /// An entry of a custom object's `relationships`.
@@ -115,13 +89,13 @@ impl Catalog {
         &self,
         types: &Schema,
         owner: &str,
-        entry: &Value,
+        entry: &Deferred<ToRows>,
     ) -> Result<Link, String> {
         let object = types.get_object(owner).ok_or("its type does not resolve")?;
-        let (keys, target) = self.to_rows(entry)?;
+        let (keys, target) = self.to_rows(entry.parse()?)?;
         check_keys(&keys, object, types)?;
         let owner = Owner::CustomType(object.name.clone());
-        self.named_link(entry, owner, (keys, target), |name| {
+        self.named_link(&entry["name"], owner, (keys, target), |name| {
             object.fields.contains_key(name)
         })
     }
@@ -131,14 +105,14 @@ impl Catalog {
         &self,
         place: usize,
         owner: &str,
-        entry: &Value,
+        entry: &RemoteRelationship,
     ) -> Result<Link, String> {
         let remote = &self.remote_schemas[place];
         let object = remote
             .whole
             .get_object(owner)
             .ok_or("the remote has no such object type")?;
-        let (keys, target) = self.to_either(&entry["definition"])?;
+        let (keys, target) = self.to_either(entry)?;
         check_keys(&keys, object, &remote.whole)?;
         let is_taken = |name: &str| {
             object
@@ -147,28 +121,28 @@ impl Catalog {
                 .any(|own| remote.field_name(owner, own) == name)
         };
         self.named_link(
-            entry,
+            entry.name(),
             Owner::RemoteType(place, object.name.clone()),
             (keys, target),
             is_taken,
         )
     }
 
-    fn to_either(&self, definition: &Value) -> Resolved {
-        match definition.get("to_source") {
-            Some(to) => self.to_rows(to),
-            None => self.to_field(definition.get("to_remote_schema").unwrap_or(definition)),
+    fn to_either(&self, entry: &RemoteRelationship) -> Resolved {
+        match entry.target()? {
+            RemoteTarget::Rows(to) => self.to_rows(to),
+            RemoteTarget::Field(to) => self.to_field(to),
         }
     }
 
     fn named_link(
         &self,
-        entry: &Value,
+        name: &Value,
         owner: Owner,
         (keys, target): (Vec<String>, Target),
         is_taken: impl Fn(&str) -> bool,
     ) -> Result<Link, String> {
-        let name: String = read(&entry["name"])?;
+        let name: String = read(name)?;
         if !is_graphql_name(&name) {
             return Err("its name is not a GraphQL name".into());
         }
@@ -183,8 +157,7 @@ impl Catalog {
         })
     }
 
-    fn to_rows(&self, definition: &Value) -> Resolved {
-        let to: ToRows = read(definition)?;
+    fn to_rows(&self, to: ToRows) -> Resolved {
         let table = self.find_table(&to.source, &to.table).ok_or_else(|| {
             format!(
                 "table \"{}\" of source \"{}\" is not tracked",
@@ -200,17 +173,13 @@ impl Catalog {
             .map(|name| table.require_column(name).cloned());
         let target = Target::Rows {
             table: table.id,
-            cardinality: match to.relationship_type {
-                Shape::Object => Cardinality::One,
-                Shape::Array => Cardinality::Many,
-            },
+            cardinality: to.relationship_type,
             columns: columns.collect::<Result<_, _>>()?,
         };
         Ok((to.field_mapping.into_keys().collect(), target))
     }
 
-    fn to_field(&self, definition: &Value) -> Resolved {
-        let to: ToField = read(definition)?;
+    fn to_field(&self, to: ToField) -> Resolved {
         let remote = self
             .remote_schemas
             .iter()
@@ -219,8 +188,8 @@ impl Catalog {
             remote.ok_or_else(|| format!("remote schema \"{}\" is not there", to.remote_schema))?;
         let types = &self.remote_schemas[remote].whole;
         let mut parent = types.root_operation(OperationType::Query);
-        let (mut path, mut calls) = (Vec::new(), Some(to.remote_field));
-        while let Some(level) = calls.filter(|calls| path.is_empty() || !calls.is_empty()) {
+        let (mut path, mut level) = (Vec::new(), to.remote_field);
+        while path.is_empty() || !level.is_empty() {
             let Ok([(name, call)]) = <[_; 1]>::try_from(Vec::from_iter(level)) else {
                 return Err("remote_field must name exactly one field at each level".into());
             };
@@ -228,7 +197,7 @@ impl Catalog {
             let field = field.ok_or_else(|| {
                 format!("the remote has no field \"{name}\" there, outside a list")
             })?;
-            let arguments = call.arguments.unwrap_or_default();
+            let arguments = call.arguments;
             check_arguments(
                 &arguments,
                 &|name| field.argument_by_name(name).map(|it| &**it),
@@ -239,7 +208,7 @@ impl Catalog {
                 it.is_required() && !arguments.contains_key(it.name.as_str())
             };
             if let Some(needed) = field.arguments.iter().find(unset)
-                && call.field.as_ref().is_some_and(|inner| !inner.is_empty())
+                && !call.field.is_empty()
             {
                 return Err(format!("\"{name}\" needs the argument \"{}\"", needed.name));
             }
@@ -248,7 +217,7 @@ impl Catalog {
                 field: field.name.clone(),
                 arguments,
             });
-            calls = call.field;
+            level = call.field;
         }
         Ok((to.lhs_fields, Target::Field { remote, path }))
     }

@@ -1,7 +1,6 @@
 //! Metadata and PostgreSQL's catalogue, resolved into what each role may do with each table.
 
 mod function;
-mod inconsistency;
 mod inheritance;
 mod link;
 mod names;
@@ -16,24 +15,25 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 pub use function::{Argument, ArgumentRole, Function, Returns, TrackedFunction};
-pub use inconsistency::{Inconsistency, Object};
 pub use link::{Hop, Link, Owner, Target};
 pub use native::{Model, NativeArgument, NativeQuery};
 pub use permission::{
     DeletePermission, InsertPermission, Permissions, Presets, SelectPermission, UpdatePermission,
     Validation,
 };
-pub use relationship::{Cardinality, Join, Relationship};
+pub use platmap_metadata::{Cardinality, Inconsistency, Object};
+pub use relationship::{Join, Relationship};
 pub use resolve::{CatalogOptions, SourceSchemas};
 pub use table::{Column, EnumTable, Field, Table, TableId};
 
 use crate::declared::{Actions, RemoteSchema};
+use crate::metadata::Targets;
 use crate::{Metadata, QualifiedName, RoleName, SourceName};
 
 /// Immutable. It holds only what resolved; the rest is in [`Self::inconsistencies`], and grants nothing.
 #[derive(Debug, Default)]
 pub struct Catalog {
-    metadata: Metadata,
+    metadata: Arc<Metadata>,
     options: CatalogOptions,
     tables: Vec<Table>,
     table_ids: HashMap<(SourceName, QualifiedName), TableId>,
@@ -109,5 +109,17 @@ impl Catalog {
                 }
                 None => permission.fields.contains_key(field.name()),
             })
+    }
+}
+
+impl Targets for Catalog {
+    fn target(
+        &self,
+        source: &SourceName,
+        table: &QualifiedName,
+        field: &str,
+    ) -> Option<QualifiedName> {
+        let field = self.find_table(source, table)?.fields.get(field)?;
+        Some(self.table(field.target()?).name.clone())
     }
 }

@@ -203,7 +203,7 @@ impl Catalog {
             if let Some(target) = self.find_type(&source, held).map(|table| table.id)
                 && !query.is_some_and(|query| query.relates(name))
             {
-                let mut fields = model.fields.iter().filter(|(field, _)| field == name);
+                let mut fields = model.fields.0.iter().filter(|(field, _)| field == name);
                 let relationship = Relationship {
                     name: name.to_owned(),
                     comment: fields.find_map(|(_, field)| field.description.clone()),
@@ -307,7 +307,7 @@ impl NativeQuery {
 
 /// The name of each field that holds a model, with that model's name.
 fn nested(model: &LogicalModelMetadata) -> impl Iterator<Item = (&str, &str, Cardinality)> {
-    (model.fields.iter()).filter_map(|(name, field)| match field.r#type.item() {
+    (model.fields.0.iter()).filter_map(|(name, field)| match field.r#type.item() {
         (Item::Model(held), 0) => Some((name.as_str(), held, Cardinality::One)),
         (Item::Model(held), _) => Some((name.as_str(), held, Cardinality::Many)),
         (Item::Scalar(_), _) => None,
@@ -323,10 +323,10 @@ fn require_names<'a>(mut names: impl Iterator<Item = &'a String>) -> Result<(), 
 
 /// The model's rows, in which a nested model is JSON.
 fn describe(model: &LogicalModelMetadata, database: &NativeSchema) -> Result<TableSchema, String> {
-    let names = model.fields.iter().map(|(name, _)| name);
+    let names = model.fields.0.iter().map(|(name, _)| name);
     require_names([&model.name].into_iter().chain(names))?;
     let mut columns = Vec::<ColumnSchema>::new();
-    for (name, field) in &model.fields {
+    for (name, field) in &model.fields.0 {
         let data_type = match field.r#type.item() {
             _ if columns.iter().any(|it| it.name == *name) => Err("it is defined twice".into()),
             (Item::Scalar(_), _) => database.data_type(&field.r#type),

@@ -2,20 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{Catalog, Column, Table, TableId};
+use super::{Cardinality, Catalog, Column, Table, TableId};
 use crate::QualifiedName;
 use crate::database::ForeignKey;
 use crate::filter::SpatialPredicate;
 use crate::metadata::{
-    ForeignKeyOn, InsertionOrder, ManualJoin, NativeRelationship, RelationshipMetadata,
-    SpatialJoin, Using,
+    ForeignKeyOn, InsertionOrder, ManualJoin, NativeRelationship, RelationshipMetadata, RemoteKey,
+    SpatialJoin,
 };
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Cardinality {
-    One,
-    Many,
-}
 
 #[derive(Debug, PartialEq)]
 pub struct Relationship {
@@ -53,11 +47,19 @@ impl Relationship {
         catalog: &Catalog,
     ) -> Result<Self, String> {
         let ends = Ends { table, catalog };
-        let (target, join, insertion_order) = match &metadata.using {
-            Using { foreign_key_constraint_on: Some(key), manual_configuration: None, spatial: None } => ends.by_foreign_key(key, cardinality)?,
-            Using { foreign_key_constraint_on: None, manual_configuration: Some(join), spatial: None } => ends.manual(join, cardinality)?,
-            Using { foreign_key_constraint_on: None, manual_configuration: None, spatial: Some(join) } => ends.spatial(join)?,
-            _ => return Err("\"using\" needs exactly one of foreign_key_constraint_on, manual_configuration and spatial".into()),
+        let using = &metadata.using;
+        let (target, join, insertion_order) = match (
+            &using.foreign_key_constraint_on,
+            &using.manual_configuration,
+            &using.spatial,
+        ) {
+            (Some(key), None, None) => ends.by_foreign_key(key, cardinality)?,
+            (None, Some(join), None) => ends.manual(join, cardinality)?,
+            (None, None, Some(join)) => ends.spatial(join)?,
+            _ => {
+                let ways = "foreign_key_constraint_on, manual_configuration and spatial";
+                return Err(format!("\"using\" needs exactly one of {ways}"));
+            }
         };
         let required = match (&metadata.using.foreign_key_constraint_on, &join) {
             (Some(ForeignKeyOn::Local(_)), Join::Columns(pairs)) => {
@@ -82,16 +84,17 @@ impl Relationship {
         table: &Table,
         catalog: &Catalog,
     ) -> Result<Self, String> {
-        let metadata = RelationshipMetadata {
+        let ends = Ends { table, catalog };
+        let (target, join, insertion_order) = ends.manual(&metadata.using, cardinality)?;
+        Ok(Self {
             name: metadata.name.clone(),
-            using: Using {
-                manual_configuration: Some(metadata.using.clone()),
-                ..Using::default()
-            },
             comment: metadata.comment.clone(),
-            other: serde_json::Map::new(),
-        };
-        Self::resolve(&metadata, cardinality, table, catalog)
+            cardinality,
+            target,
+            join,
+            required: false,
+            insertion_order,
+        })
     }
 }
 
@@ -115,7 +118,7 @@ impl Ends<'_> {
                 let join = self.pairs(target, key.columns.iter().zip(&key.target_columns))?;
                 Ok((target.id, join, Some(InsertionOrder::BeforeParent)))
             }
-            ForeignKeyOn::Remote { table, column } => {
+            ForeignKeyOn::Remote(RemoteKey { table, column, .. }) => {
                 let target = self.target(table)?;
                 let key = foreign_key(target, column.as_slice(), Some(&self.table.name))?;
                 let join = self.pairs(target, key.target_columns.iter().zip(&key.columns))?;

@@ -1,14 +1,13 @@
-//! The last stage of a catalog: what lies beyond the databases, and the links that lead there.
-
-use std::iter::repeat;
+//! The last stage of a catalog: actions, remote schemas, and the remote relationships that join them with tables.
 
 use super::{Catalog, Inconsistency, Link, Object, inheritance};
-use crate::declared::{Actions, RemoteSchema, RemoteTypes, listed, name_of};
+use crate::declared::{Actions, RemoteSchema, RemoteTypes, name_of};
+use crate::metadata::{Metadata, RemoteRelationship};
 
 impl Catalog {
     /// Adds the actions, the remote schemas and the links.
     ///
-    /// `clashes` gives the places of the remote schemas whose names are taken, each with the reason. They are left out.
+    /// `clashes` gives the indexes of the remote schemas whose GraphQL names are taken, each with the reason. They are left out.
     #[must_use]
     pub fn with_remotes(
         mut self,
@@ -40,65 +39,67 @@ impl Catalog {
         }
         self.inconsistencies.append(&mut faults);
         if !self.remote_schemas.is_empty() {
-            for (gone, (place, reason)) in clashes(&self).into_iter().enumerate() {
-                let object = Object::RemoteSchema(self.remote_schemas.remove(place - gone).name);
+            for (removed_so_far, (index, reason)) in clashes(&self).into_iter().enumerate() {
+                let remote = self.remote_schemas.remove(index - removed_so_far);
+                let object = Object::RemoteSchema(remote.name);
                 self.inconsistencies.push(Inconsistency { object, reason });
             }
         }
         let callers = self.actions.all.iter().flat_map(|action| &action.roles);
         let roles = callers.chain(self.remote_schemas.iter().flat_map(RemoteSchema::roles));
         self.roles.extend(roles.cloned());
-        self.add_links();
+        let metadata = self.metadata.clone();
+        self.add_table_links(&metadata);
+        self.add_custom_type_links(&metadata);
+        self.add_remote_type_links(&metadata);
         self
     }
 
-    fn add_links(&mut self) {
-        let metadata = std::mem::take(&mut self.metadata);
+    fn add_table_links(&mut self, metadata: &Metadata) {
         for source in &metadata.sources {
             for table in &source.tables {
                 for entry in &table.remote_relationships {
                     // One of a table that did not resolve is covered by the table's own fault.
                     if let Some(found) = self.find_table(&source.name, &table.table) {
-                        let link = self.table_link(found, entry);
                         let (source, table) = (source.name.clone(), table.table.clone());
-                        self.add_link(
-                            link,
-                            Object::RemoteRelationship(source, table, name_of(entry)),
-                        );
+                        let object = Object::RemoteRelationship(source, table, link_name(entry));
+                        self.add_link(self.table_link(found, entry), object);
                     }
                 }
             }
         }
-        for object in listed(&metadata.custom_types, "objects") {
-            for entry in listed(object, "relationships") {
+    }
+
+    fn add_custom_type_links(&mut self, metadata: &Metadata) {
+        for owner in metadata.custom_types.parse().unwrap_or_default().objects {
+            let owner = owner.parse().unwrap_or_default();
+            for entry in &owner.relationships {
                 if let Some(types) = &self.actions.types {
-                    let link = self.custom_link(types, &name_of(object), entry);
+                    let object = Object::ActionRelationship(owner.name.clone(), name_of(entry));
+                    self.add_link(self.custom_link(types, &owner.name, entry), object);
+                }
+            }
+        }
+    }
+
+    fn add_remote_type_links(&mut self, metadata: &Metadata) {
+        for remote in &metadata.remote_schemas {
+            let name = name_of(remote);
+            let Some(index) = self.remote_schemas.iter().position(|it| it.name == name) else {
+                continue;
+            };
+            for owner in remote.parse().unwrap_or_default().remote_relationships {
+                let owner = owner.parse().unwrap_or_default();
+                for entry in &owner.relationships {
+                    let link = self.remote_link(index, &owner.type_name, entry);
+                    let type_name = owner.type_name.clone();
                     self.add_link(
                         link,
-                        Object::ActionRelationship(name_of(object), name_of(entry)),
+                        Object::RemoteTypeRelationship(name.clone(), type_name, link_name(entry)),
                     );
                 }
             }
         }
-        for remote in &metadata.remote_schemas {
-            let name = name_of(remote);
-            let place = self
-                .remote_schemas
-                .iter()
-                .position(|known| known.name == name);
-            for (place, object) in place
-                .into_iter()
-                .flat_map(|place| repeat(place).zip(listed(remote, "remote_relationships")))
-            {
-                let owner = object["type_name"].as_str().unwrap_or_default();
-                for entry in listed(object, "relationships") {
-                    let object =
-                        Object::RemoteTypeRelationship(name.clone(), owner.into(), name_of(entry));
-                    self.add_link(self.remote_link(place, owner, entry), object);
-                }
-            }
-        }
-        self.metadata = metadata;
     }
 
     fn add_link(&mut self, link: Result<Link, String>, object: Object) {
@@ -111,4 +112,8 @@ impl Catalog {
             Err(reason) => self.inconsistencies.push(Inconsistency { object, reason }),
         }
     }
+}
+
+fn link_name(entry: &RemoteRelationship) -> String {
+    entry.name().as_str().unwrap_or_default().to_owned()
 }

@@ -39,7 +39,12 @@ impl Default for CatalogOptions {
 
 impl Catalog {
     /// Never fails. Whatever does not resolve is left out and listed, along with all that depends on it.
-    pub fn resolve(metadata: Metadata, schemas: &SourceSchemas, options: CatalogOptions) -> Self {
+    pub fn resolve(
+        metadata: impl Into<Arc<Metadata>>,
+        schemas: &SourceSchemas,
+        options: CatalogOptions,
+    ) -> Self {
+        let metadata = metadata.into();
         let mut catalog = Self {
             roles: [RoleName::admin()].into(),
             options,

@@ -31,7 +31,7 @@ impl NativeSchema {
         }
         let begin = "SAVEPOINT native; SET LOCAL transaction_read_only = on; SAVEPOINT trial";
         connection.execute(begin).await?;
-        let fields = source.logical_models.iter().flat_map(|it| &it.fields);
+        let fields = source.logical_models.iter().flat_map(|it| &it.fields.0);
         let arguments = source.native_queries.iter().flat_map(|it| &it.arguments);
         for field in (fields.map(|(_, it)| it))
             .chain(arguments.map(|(_, it)| it))
@@ -92,7 +92,7 @@ impl NativeSchema {
         model: &LogicalModelMetadata,
     ) -> Result<(Template, Vec<DataType>), String> {
         let mut columns = Vec::new();
-        for (name, field) in &model.fields {
+        for (name, field) in &model.fields.0 {
             let column = quote_identifier(name);
             columns.push(match field.r#type.item().0 {
                 Item::Model(_) if query.relates(name) => continue,

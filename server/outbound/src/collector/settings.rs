@@ -67,7 +67,7 @@ impl Collector {
     }
 
     fn resolve(metadata: &Metadata) -> Result<Option<Self>, Error> {
-        let settings = metadata.other.get("opentelemetry").unwrap_or(&Value::Null);
+        let settings = &metadata.opentelemetry;
         let settings = read::<Option<Settings>>(settings)?.unwrap_or_default();
         let status = fill_from_environment(settings.status.as_deref().unwrap_or("disabled"))?;
         let is_enabled = match status.as_str() {

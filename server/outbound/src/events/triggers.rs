@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use platmap_model::database::TableKind;
-use platmap_model::metadata::{OtherKeys, TableMetadata};
+use platmap_model::metadata::{Deferred, TableMetadata};
 use platmap_model::{Catalog, Code, Error, Metadata, QualifiedName, SourceName, Table};
 use serde::Deserialize;
 use serde_json::Value;
@@ -129,23 +129,18 @@ pub struct Triggers {
     faults: Vec<Error>,
 }
 
-fn list<'a>(keys: &'a OtherKeys, key: &str) -> &'a [Value] {
-    let items = keys.get(key).and_then(Value::as_array);
-    items.map_or(&[], Vec::as_slice)
-}
-
-fn named(triggers: &[Value]) -> impl Iterator<Item = (&str, &Value)> {
-    let triggers = triggers.iter();
+fn named<T>(triggers: &[Deferred<T>]) -> impl Iterator<Item = (&str, &Value)> {
+    let triggers = triggers.iter().map(|trigger| &**trigger);
     triggers.map(|trigger| (trigger["name"].as_str().unwrap_or_default(), trigger))
 }
 
 /// The name and the definition of each event trigger of a table.
 pub fn row_triggers(table: &TableMetadata) -> impl Iterator<Item = (&str, &Value)> {
-    named(list(&table.other, "event_triggers"))
+    named(&table.event_triggers)
 }
 
 pub fn cron_triggers(metadata: &Metadata) -> impl Iterator<Item = (&str, &Value)> {
-    named(list(&metadata.other, "cron_triggers"))
+    named(&metadata.cron_triggers)
 }
 
 /// All that is wrong with the triggers of a catalog, each with its path in the metadata.

@@ -23,10 +23,7 @@ struct Excused {
 
 impl Network {
     pub fn of(metadata: &Metadata) -> Result<Self, Error> {
-        let Some(network) = metadata.other.get("network") else {
-            return Ok(Self::default());
-        };
-        match read::<Option<Self>>(network) {
+        match read::<Option<Self>>(&metadata.network) {
             Ok(network) => Ok(network.unwrap_or_default()),
             Err(error) => Err(Error::unreadable(format!("network: {error}"))),
         }

@@ -12,6 +12,7 @@ mod write;
 
 use std::path::Path;
 
+use platmap_metadata::is_blank;
 use serde_json::{Map, Value};
 
 pub use diff::diff;
@@ -93,16 +94,6 @@ pub fn take(parent: &mut Value, key: &str) -> Value {
         .as_object_mut()
         .and_then(|entries| entries.shift_remove(key))
         .unwrap_or_default()
-}
-
-/// Whether a value holds nothing but empty lists and objects.
-pub fn is_blank(value: &Value) -> bool {
-    match value {
-        Value::Null => true,
-        Value::Array(items) => items.is_empty(),
-        Value::Object(entries) => entries.values().all(is_blank),
-        _ => false,
-    }
 }
 
 /// A document as the text of a file: JSON if the file's name ends in `.json`, else YAML.

@@ -222,3 +222,13 @@ fn single_objects_find_their_place() {
     );
     assert_eq!(result["sources"][0]["configuration"], json!({"live": true}));
 }
+
+#[test]
+fn the_built_in_apps_metadata_is_written_back_as_it_was_read() {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../metadata");
+    let json = super::read_path(&folder).unwrap().document;
+    let metadata = platmap_metadata::Metadata::from_json(&json).unwrap();
+    assert!(metadata.sources[0].tables.len() > 10 && !metadata.layers.is_empty());
+    // As text, so that the order of keys counts.
+    assert_eq!(metadata.to_json().to_string(), json.to_string());
+}
