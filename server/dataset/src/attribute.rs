@@ -1,21 +1,16 @@
-//! A column as feeds and exports give it out: what to select for it, and how to read PostgreSQL's binary answer.
+//! A column as feeds and exports give it out: what to select for it, and which kind of value it gives.
 
-use std::fmt::Write;
 use std::sync::Arc;
 
-use jiff::SignedDuration;
-use jiff::civil::{DateTime, date};
-use platmap_formats::geometry::{Shape, wkb, wkt};
-use platmap_formats::{Geometry, Kind, Value};
+use platmap_formats::geometry::{Shape, wkt};
+use platmap_formats::{Kind, Value};
 use platmap_layers::LON_LAT;
 use platmap_model::catalog::Column;
 use platmap_model::filter::Operation;
-use platmap_model::{Code, DataType, Error, Expr, TypeKind};
+use platmap_model::{DataType, Error, Expr, TypeKind};
 use platmap_query::Row;
 
-use crate::error::format_error;
-
-const EPOCH: DateTime = date(2000, 1, 1).at(0, 0, 0, 0);
+use crate::decode::{read_geometry, read_value};
 
 #[derive(Clone)]
 pub struct Attribute {
@@ -138,11 +133,11 @@ impl Attribute {
         }
     }
 
-    pub fn read<'r>(&self, row: &'r Row, place: usize) -> Result<Value<'r>, Error> {
+    pub fn read<'r>(&self, row: &'r Row, index: usize) -> Result<Value<'r>, Error> {
         if self.spatial.is_none() {
-            return read_value(self.kind, row, place);
+            return read_value(self.kind, row, index);
         }
-        let text = read_geometry(row, place)?.as_ref().map(wkt::to_text);
+        let text = read_geometry(row, index)?.as_ref().map(wkt::to_text);
         Ok(text.map_or(Value::Null, |text| Value::Text(text.into())))
     }
 }
@@ -150,94 +145,6 @@ impl Attribute {
 /// The values of a row that starts with these attributes.
 pub fn read_all<'r>(attributes: &[Attribute], row: &'r Row) -> Result<Vec<Value<'r>>, Error> {
     let each = attributes.iter().enumerate();
-    each.map(|(place, attribute)| attribute.read(row, place))
+    each.map(|(index, attribute)| attribute.read(row, index))
         .collect()
-}
-
-fn mismatch() -> Error {
-    Error::new(
-        Code::Unexpected,
-        "a column's type has changed; reload the metadata",
-    )
-}
-
-pub fn read_geometry(row: &Row, place: usize) -> Result<Option<Geometry>, Error> {
-    let read = row
-        .value(place)
-        .map(wkb::read)
-        .transpose()
-        .map_err(format_error)?;
-    Ok(read.and_then(|(geometry, _)| geometry))
-}
-
-/// What no client can represent is null: a decimal that is not a number, and a date outside the years 1 to 9999.
-pub fn read_value(kind: Kind, row: &Row, place: usize) -> Result<Value<'_>, Error> {
-    let Some(bytes) = row.value(place) else {
-        return Ok(Value::Null);
-    };
-    let integer = || match *bytes {
-        [a, b] => Ok(i16::from_be_bytes([a, b]).into()),
-        [a, b, c, d] => Ok(i32::from_be_bytes([a, b, c, d]).into()),
-        _ => bytes
-            .try_into()
-            .map(i64::from_be_bytes)
-            .map_err(|_| mismatch()),
-    };
-    let after = |span| {
-        EPOCH
-            .checked_add(span)
-            .ok()
-            .filter(|time: &DateTime| time.year() > 0)
-    };
-    let text = || str::from_utf8(bytes).map_err(|_| mismatch());
-    let value = match kind {
-        Kind::Boolean => Some(Value::Boolean(bytes == [1])),
-        Kind::Integer | Kind::BigInteger => Some(Value::Integer(integer()?)),
-        // By way of its digits, so that 0.1 does not become 0.10000000149011612.
-        Kind::Float => match bytes.try_into().map(f32::from_be_bytes) {
-            Ok(single) => single.to_string().parse().ok().map(Value::Float),
-            Err(_) => Some(Value::Float(f64::from_bits(integer()?.cast_unsigned()))),
-        },
-        Kind::Decimal => decimal(bytes).map(|digits| Value::Decimal(digits.into())),
-        Kind::Text => Some(Value::Text(text()?.into())),
-        Kind::Json => Some(Value::Json(text()?.into())),
-        Kind::Date => after(SignedDuration::from_secs(integer()?.saturating_mul(86_400)))
-            .map(|time| Value::Date(time.date())),
-        Kind::DateTime => after(SignedDuration::from_micros(integer()?)).map(Value::DateTime),
-        Kind::Instant => after(SignedDuration::from_micros(integer()?)).map(Value::Instant),
-    };
-    Ok(value.unwrap_or(Value::Null))
-}
-
-/// A `numeric` is a count, a weight, a sign and a scale, and then its digits in base 10,000.
-fn decimal(bytes: &[u8]) -> Option<String> {
-    let ([_, weight, sign, scale], groups) = bytes.as_chunks().0.split_first_chunk()?;
-    let (weight, scale) = (
-        i32::from(i16::from_be_bytes(*weight)),
-        u16::from_be_bytes(*scale),
-    );
-    let group = |place: i32| {
-        let group = usize::try_from(place)
-            .ok()
-            .and_then(|place| groups.get(place));
-        group.map_or(0, |group| u16::from_be_bytes(*group))
-    };
-    let mut text = String::from(match sign {
-        [0, 0] => "",
-        [0x40, 0] => "-",
-        _ => return None,
-    });
-    write!(text, "{}", group(weight.min(0))).ok()?;
-    for place in 1..=weight {
-        write!(text, "{:04}", group(place)).ok()?;
-    }
-    if scale > 0 {
-        text.push('.');
-        let end = text.len() + usize::from(scale);
-        for place in 1..=scale.div_ceil(4) {
-            write!(text, "{:04}", group(weight + i32::from(place))).ok()?;
-        }
-        text.truncate(end);
-    }
-    Some(text)
 }

@@ -77,8 +77,8 @@ impl<'a> Dataset<'a> {
     /// Makes the first spatial column that is `wanted` the geometry.
     pub fn choose_geometry(&mut self, wanted: impl Fn(&Attribute) -> bool) {
         let fits = |attribute: &Attribute| attribute.spatial.is_some() && wanted(attribute);
-        if let Some(place) = self.attributes.iter().position(fits) {
-            self.geometry = self.attributes.remove(place).spatial;
+        if let Some(index) = self.attributes.iter().position(fits) {
+            self.geometry = self.attributes.remove(index).spatial;
         }
     }
 

@@ -5,6 +5,7 @@
 pub mod attribute;
 mod context;
 mod dataset;
+pub mod decode;
 pub mod error;
 pub mod http;
 mod page;

@@ -9,8 +9,8 @@ use platmap_model::filter::{Aggregate, Comparison, Operand, Operator};
 use platmap_model::{BoolExp, Code, Error, Expr, Literal};
 use platmap_query::{Groups, Lane, Row, Rows, Scan, Statement};
 
-use crate::attribute::read_value;
 use crate::dataset::Dataset;
+use crate::decode::read_value;
 use crate::error::format_error;
 
 pub struct Page {
@@ -73,7 +73,7 @@ impl Dataset<'_> {
         }
         let last_key = key
             .zip(last.as_ref())
-            .map(|((key, place), row)| key.read(row, place));
+            .map(|((key, index), row)| key.read(row, index));
         let last_key = last_key
             .transpose()?
             .and_then(|key| key.text().map(String::from));

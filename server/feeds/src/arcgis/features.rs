@@ -2,7 +2,8 @@
 
 use axum::body::Bytes;
 use platmap_dataset::Parameters;
-use platmap_dataset::attribute::{Attribute, read_all, read_geometry};
+use platmap_dataset::attribute::{Attribute, read_all};
+use platmap_dataset::decode::read_geometry;
 use platmap_dataset::error::{invalid_params, located};
 use platmap_formats::geometry::esri;
 use platmap_formats::write::FeatureEncoder;
@@ -149,11 +150,11 @@ impl<'a> Selection<'a> {
 
     /// `row` has the attributes, then `id`, and then the shape if one was asked for.
     fn read<'r>(&self, id: &Attribute, row: &'r Row) -> Result<Feature<'r>, Error> {
-        let place = self.attributes.len();
+        let index = self.attributes.len();
         let geometry = self
             .shape
             .as_ref()
-            .map(|_| read_geometry(row, place + 1))
+            .map(|_| read_geometry(row, index + 1))
             .transpose()?;
         let mut geometry = geometry
             .flatten()
@@ -164,7 +165,7 @@ impl<'a> Selection<'a> {
                 [at.x, at.y] = [at.x, at.y].map(|axis| (axis * scale).round() / scale);
             });
         }
-        let id = Some(id.read(row, place)?).filter(|_| !self.distinct);
+        let id = Some(id.read(row, index)?).filter(|_| !self.distinct);
         Ok((id, read_all(&self.attributes, row)?, geometry))
     }
 

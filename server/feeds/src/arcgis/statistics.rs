@@ -2,7 +2,8 @@
 
 use axum::body::Bytes;
 use futures_util::TryStreamExt;
-use platmap_dataset::attribute::{cast, read_value};
+use platmap_dataset::attribute::cast;
+use platmap_dataset::decode::read_value;
 use platmap_dataset::error::invalid_params;
 use platmap_dataset::parameters::at_most;
 use platmap_dataset::{Dataset, Parameters, split_sort_key};

@@ -89,8 +89,8 @@ impl Selection {
 
     fn write(&self, row: &Row, out: &mut Vec<u8>) -> Result<(), Error> {
         let mut values = Vec::with_capacity(self.attributes.len());
-        for (place, attribute) in self.attributes.iter().enumerate() {
-            values.push(match attribute.read(row, place)? {
+        for (index, attribute) in self.attributes.iter().enumerate() {
+            values.push(match attribute.read(row, index)? {
                 Value::Json(text) => Value::Text(text),
                 Value::DateTime(time) => Value::Instant(time),
                 Value::Float(float) if float.is_nan() => Value::Text("NaN".into()),

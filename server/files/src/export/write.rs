@@ -4,7 +4,8 @@ use std::mem;
 use std::path::Path;
 
 use futures_util::{Stream, TryStreamExt};
-use platmap_dataset::attribute::{Attribute, read_all, read_geometry};
+use platmap_dataset::attribute::{Attribute, read_all};
+use platmap_dataset::decode::read_geometry;
 use platmap_dataset::error::{format_error, io_error};
 use platmap_dataset::{Parameters, RequestContext, row_size};
 use platmap_formats::write::{Format, Layout};
