@@ -10,12 +10,11 @@ use reqwest::header::HeaderMap;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::handler::{header, misconfigured, own_variables, read};
+use crate::handler::{Handler, HandlerRequest, all_variables, header, misconfigured, read};
 use crate::kriti::Template;
-use crate::{Call, Handler};
 
 /// How much of an agent's own message the admin is shown.
-const QUOTED_LETTERS: usize = 1000;
+const MAX_QUOTED_CHARS: usize = 1000;
 /// Anything shorter is no credential, and would match parts of ordinary words.
 const SHORTEST_SECRET: usize = 4;
 
@@ -58,7 +57,7 @@ pub async fn schema(source: &SourceName, metadata: &Metadata) -> Result<Database
     let agent = Agent::of(source, metadata, None)?;
     let capabilities = agent.capabilities().await?;
     let body = (!capabilities["post_schema"].is_null()).then(|| json!({}));
-    let schema = agent.ask("schema", body.as_ref()).await?;
+    let schema = agent.request_json("schema", body.as_ref()).await?;
     let kind = metadata.source(source).map_or("", |source| source.kind());
     DatabaseSchema::of_agent(kind, capabilities, &schema)
         .map_err(|cause| agent.failure("gave a schema that cannot be read", &cause.to_string()))
@@ -70,20 +69,21 @@ pub async fn select(
     source: &SourceName,
     metadata: &Metadata,
     session: &Session,
-    most_values: usize,
+    max_values: usize,
 ) -> Result<Value, Error> {
     let agent = Agent::of(source, metadata, Some(session)).map_err(|cause| {
         let message = format!("source \"{source}\" is wrongly configured");
         let full = format!("{message}: {cause}");
         Error::new(Code::Unexpected, message).with_internal(full, Value::Null)
     })?;
-    let answers = try_join_all(query.requests().map(|body| agent.ask("query", Some(body))));
-    let (answers, mut room) = (answers.await?, most_values);
-    match blocking::run(|| query.read(answers, &mut room)) {
+    let send = |body| agent.request_json("query", Some(body));
+    let answers = try_join_all(query.requests().map(send)).await?;
+    let mut values_left = max_values;
+    match blocking::run(|| query.read(answers, &mut values_left)) {
         Some(json) => Ok(json),
-        None if room == 0 => {
+        None if values_left == 0 => {
             let message =
-                format!("the agent's rows make more than {most_values} values; ask for less");
+                format!("the agent's rows make more than {max_values} values; ask for less");
             Err(Error::new(Code::TooLarge, message).with_status(400))
         }
         None => Err(agent.failure("did not answer with what was asked for", "")),
@@ -135,7 +135,7 @@ impl<'a> Agent<'a> {
     }
 
     async fn capabilities(&self) -> Result<Value, Error> {
-        let answer = self.ask("capabilities", None).await?;
+        let answer = self.request_json("capabilities", None).await?;
         let found = answer.get("capabilities").filter(|it| it.is_object());
         found
             .cloned()
@@ -143,7 +143,7 @@ impl<'a> Agent<'a> {
     }
 
     /// A `GET`, or with a body a `POST`.
-    async fn ask(&self, route: &str, body: Option<&Value>) -> Result<Value, Error> {
+    async fn request_json(&self, route: &str, body: Option<&Value>) -> Result<Value, Error> {
         let mut definition = json!({"url": self.entry["uri"]});
         if body.is_none() {
             definition["request_transform"] =
@@ -153,11 +153,11 @@ impl<'a> Agent<'a> {
         if let Some(timeout) = self.timeout {
             handler = handler.with_timeout(timeout);
         }
-        let call = Call {
+        let request = HandlerRequest {
             headers: Some(&self.headers),
-            ..Call::new(body.unwrap_or(&Value::Null), &Value::Null)
+            ..HandlerRequest::new(body.unwrap_or(&Value::Null), &Value::Null)
         };
-        let answer = handler.call(call).await;
+        let answer = handler.call(request).await;
         let answer = answer.map_err(|mut error| {
             let internal = error.internal.iter_mut().map(|it| &mut it.message);
             for message in internal.chain([&mut error.message]) {
@@ -182,10 +182,13 @@ impl<'a> Agent<'a> {
             return error;
         }
         let mut secrets = Vec::new();
-        words(&self.config, &mut secrets);
+        secret_words(&self.config, &mut secrets);
         secrets.sort_by_key(|word| std::cmp::Reverse(word.len()));
-        let said = (secrets.iter()).fold(said.to_owned(), |said, word| said.replace(word, "…"));
-        let said: String = said.chars().take(QUOTED_LETTERS).collect();
+        let mut said = said.to_owned();
+        for secret in secrets {
+            said = said.replace(secret, "…");
+        }
+        let said: String = said.chars().take(MAX_QUOTED_CHARS).collect();
         error.with_internal(format!("{message}: {said}"), json!({}))
     }
 }
@@ -204,7 +207,7 @@ impl Configuration {
         let session = session.map_or(json!({}), |session| json!(session.variables()));
         let variables = [
             ("$config", &value),
-            ("$env", &own_variables()),
+            ("$env", &all_variables()),
             ("$session", &session),
         ];
         let rendered = template.render(&variables);
@@ -213,7 +216,7 @@ impl Configuration {
 }
 
 /// The strings in a value, and their parts, such as the password in a connection string.
-fn words<'a>(json: &'a Value, found: &mut Vec<&'a str>) {
+fn secret_words<'a>(json: &'a Value, found: &mut Vec<&'a str>) {
     match json {
         Value::String(text) => {
             let parts = text.split(|sign| ":/@;=&? \"\\".contains(sign));
@@ -223,8 +226,8 @@ fn words<'a>(json: &'a Value, found: &mut Vec<&'a str>) {
                     .filter(|it| it.len() >= SHORTEST_SECRET),
             );
         }
-        Value::Array(items) => items.iter().for_each(|item| words(item, found)),
-        Value::Object(entries) => entries.values().for_each(|item| words(item, found)),
+        Value::Array(items) => items.iter().for_each(|item| secret_words(item, found)),
+        Value::Object(entries) => entries.values().for_each(|item| secret_words(item, found)),
         _ => {}
     }
 }

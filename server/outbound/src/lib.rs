@@ -1,6 +1,6 @@
 //! All that calls out over HTTP.
 //!
-//! A [`Handler`] is a user's HTTP service as the metadata describes it. Everything else here is built on it.
+//! A `Handler` is a user's HTTP service as the metadata describes it. Everything else here is built on it.
 
 pub mod actions;
 pub mod agent;
@@ -11,4 +11,4 @@ mod kriti;
 pub mod remote;
 pub mod validation;
 
-pub use handler::{Answer, Call, Handler, NOT_FORWARDED, Reply, add_variables, try_transform};
+pub use handler::{NOT_FORWARDED, Reply, add_variables, try_transform};

@@ -7,12 +7,12 @@ use platmap_model::{Code, Error, Metadata, Session};
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
 use serde_json::{Value, json};
 
-use crate::{Call, Handler, Reply};
+use crate::handler::{Handler, HandlerRequest, Reply};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_mins(1);
 
 /// A start or a change of metadata waits for this.
-const LONGEST_INTROSPECTION: Duration = Duration::from_secs(15);
+const INTROSPECTION_TIMEOUT: Duration = Duration::from_secs(15);
 
 /// The `data` of the server's answer to introspection.
 pub async fn introspect(definition: &Value, metadata: &Metadata) -> Result<Value, Error> {
@@ -23,9 +23,9 @@ pub async fn introspect(definition: &Value, metadata: &Metadata) -> Result<Value
     {
         definition["headers"] = headers.clone();
     }
-    let handler = Handler::new(&definition, metadata)?.within(LONGEST_INTROSPECTION);
+    let handler = Handler::new(&definition, metadata)?.with_timeout_at_most(INTROSPECTION_TIMEOUT);
     let body = json!({"query": INTROSPECTION_QUERY, "operationName": "IntrospectionQuery"});
-    let reply = send(&handler, Call::new(&body, &Value::Null)).await;
+    let reply = send(&handler, HandlerRequest::new(&body, &Value::Null)).await;
     reply.map(|reply| reply.value)
 }
 
@@ -49,23 +49,21 @@ pub async fn run(
             )
         })
     });
-    let (headers, variables) = (
-        headers.collect::<Result<_, _>>()?,
-        json!(session.variables()),
-    );
-    let call = Call {
+    let headers = headers.collect::<Result<_, _>>()?;
+    let variables = json!(session.variables());
+    let with_headers = HandlerRequest {
         client_headers: Some(client_headers),
         headers: Some(&headers),
-        ..Call::new(request, &variables)
+        ..HandlerRequest::new(request, &variables)
     };
-    send(&handler, call)
+    send(&handler, with_headers)
         .await
         .map_err(|error| error.about(&format!("remote schema \"{}\"", remote.name)))
 }
 
 /// An answer with `errors` is a failure, whatever its status and however much `data` it has.
-async fn send(handler: &Handler, call: Call<'_>) -> Result<Reply, Error> {
-    let mut answer = handler.call(call).await.map_err(remote_failure)?;
+async fn send(handler: &Handler, request: HandlerRequest<'_>) -> Result<Reply, Error> {
+    let mut answer = handler.call(request).await.map_err(remote_failure)?;
     let mut body: Value = serde_json::from_slice(&answer.body).unwrap_or_default();
     let errors = body.get_mut("errors").map(Value::take);
     let mut errors = errors.filter(Value::is_array).unwrap_or_default();

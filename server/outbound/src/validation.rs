@@ -7,7 +7,7 @@ use platmap_model::{Catalog, Code, Error, Metadata, Session};
 use reqwest::header::HeaderMap;
 use serde_json::{Value, json};
 
-use crate::{Call, Handler};
+use crate::handler::{Handler, HandlerRequest};
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -26,9 +26,9 @@ pub async fn validate(
         "session_variables": session.variables(),
         "data": {"input": input},
     });
-    let answer = handler.call(Call {
+    let answer = handler.call(HandlerRequest {
         client_headers: Some(client_headers),
-        ..Call::new(&payload, &payload["session_variables"])
+        ..HandlerRequest::new(&payload, &payload["session_variables"])
     });
     let answer = answer.await?;
     match answer.status {

@@ -1,4 +1,4 @@
-//! Asynchronous actions. Each call is an event, so any server may make it and none that dies loses it.
+//! Asynchronous actions. Each call is an event, so any server may make it, and it is not lost if one dies.
 //!
 //! The event's payload is the request until the handler has answered, and the outcome from then on.
 
@@ -10,8 +10,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use sqlx::{Executor, Row};
 
+use super::call::call;
 use crate::events::queue::{Attempt, Event, Kind, Queue, Verdict, begin, end};
-use crate::handler::is_ours;
+use crate::handler::is_platmap_header;
 
 const ENQUEUE: &str = "
     INSERT INTO platmap.events (kind, trigger_name, payload, session_variables)
@@ -22,7 +23,7 @@ const OUTCOME: &str = "
     FROM platmap.events WHERE id = $1::uuid AND kind = 'action' AND trigger_name = $2 AND ($3 OR session_variables = $4)";
 
 #[derive(Serialize, Deserialize)]
-struct Request {
+struct StoredRequest {
     payload: Value,
     /// The client's, where the action forwards them.
     headers: Vec<(String, String)>,
@@ -60,10 +61,10 @@ impl ActionLog {
         let forwards = action.handler["forward_client_headers"] == true;
         let headers = client_headers
             .iter()
-            .filter(|(name, _)| forwards && !is_ours(name));
+            .filter(|(name, _)| forwards && !is_platmap_header(name));
         let headers = headers
             .filter_map(|(name, value)| Some((name.to_string(), value.to_str().ok()?.into())));
-        let request = Request {
+        let request = StoredRequest {
             payload,
             headers: headers.collect(),
         };
@@ -97,21 +98,31 @@ impl ActionLog {
             .await;
         let found: Option<(String, String, Option<String>)> =
             end(&self.home, connection, found).await?;
-        Ok(found.map(|(id, created_at, stored)| {
+        let Some((id, created_at, stored)) = found else {
+            return Ok(None);
+        };
         let is_final = stored.is_some();
         let stored = stored.and_then(|text| serde_json::from_str::<Value>(&text).ok());
         let stored = stored.unwrap_or_default();
-        let errors = &stored[if session.is_admin() { "errors_in_full" } else { "errors" }];
-        let value = json!({"id": id, "created_at": created_at, "errors": errors, "output": stored["output"]});
-        Outcome { is_final, value }
-    }))
+        let errors_key = if session.is_admin() {
+            "errors_in_full"
+        } else {
+            "errors"
+        };
+        let value = json!({
+            "id": id,
+            "created_at": created_at,
+            "errors": stored[errors_key],
+            "output": stored["output"],
+        });
+        Ok(Some(Outcome { is_final, value }))
     }
 }
 
 /// Makes the call, once: a handler's failure is the outcome.
 pub(crate) async fn deliver(event: &Event, name: &str, catalog: &Catalog) -> Attempt {
     let called = async {
-        let request: Request = serde_json::from_str(&event.payload)
+        let request: StoredRequest = serde_json::from_str(&event.payload)
             .map_err(|cause| Error::unreadable(format!("the request cannot be read: {cause}")))?;
         let action = catalog.actions().find(name);
         let action = action.ok_or_else(|| Error::new(Code::NotExists, "the action has gone"))?;
@@ -120,7 +131,7 @@ pub(crate) async fn deliver(event: &Event, name: &str, catalog: &Catalog) -> Att
                 .ok()
                 .zip(HeaderValue::try_from(value).ok())
         });
-        super::call(
+        call(
             action,
             &request.payload,
             &headers.collect(),

@@ -14,10 +14,10 @@ use settings::Collector;
 use tokio::sync::watch;
 
 /// How long a span may wait for its batch to fill.
-const GATHER: Duration = Duration::from_secs(1);
+const BATCH_DELAY: Duration = Duration::from_secs(1);
 
-/// Those between the tries of one batch.
-const PAUSES: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(1)];
+/// The pauses between the tries of one batch.
+const RETRY_PAUSES: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(1)];
 
 /// What is wrong with `opentelemetry.yaml`.
 pub fn check(catalog: &Catalog) -> Vec<Error> {
@@ -27,17 +27,17 @@ pub fn check(catalog: &Catalog) -> Vec<Error> {
 /// Traces from now on, whenever the engine's metadata says so.
 pub fn start(engine: &Engine) {
     let mut snapshots = engine.subscribe();
-    let (current, collectors) = watch::channel(adopt(&snapshots.borrow_and_update()));
+    let (current, collectors) = watch::channel(configure(&snapshots.borrow_and_update()));
     tokio::spawn(export_all(collectors));
     tokio::spawn(async move {
         while snapshots.changed().await.is_ok() {
             let snapshot = snapshots.borrow_and_update().clone();
-            current.send_replace(adopt(&snapshot));
+            current.send_replace(configure(&snapshot));
         }
     });
 }
 
-fn adopt(snapshot: &Snapshot) -> Option<Arc<Collector>> {
+fn configure(snapshot: &Snapshot) -> Option<Arc<Collector>> {
     let collector = Collector::of(snapshot.catalog().metadata()).unwrap_or_else(|error| {
         tracing::warn!("nothing is traced: {error}");
         None
@@ -49,7 +49,7 @@ fn adopt(snapshot: &Snapshot) -> Option<Arc<Collector>> {
 async fn export_all(mut collectors: watch::Receiver<Option<Arc<Collector>>>) {
     let mut is_failing = false;
     while collectors.wait_for(Option::is_some).await.is_ok() {
-        let batch = queue::next_batch(GATHER).await;
+        let batch = queue::next_batch(BATCH_DELAY).await;
         let collector = collectors.borrow().clone();
         let Some(collector) = collector.filter(|_| !batch.records.is_empty()) else {
             continue;
@@ -68,12 +68,13 @@ impl Collector {
     async fn export(&self, mut batch: Batch) -> Result<(), String> {
         let count = batch.records.len() as u64;
         let body = encode::encode(std::mem::take(&mut batch.records), &self.resource);
-        let mut pauses = PAUSES.into_iter();
+        let mut pauses = RETRY_PAUSES.into_iter();
         loop {
             let answer = self.handler.post("application/x-protobuf", body.clone());
-            let (cause, may_pass) = match answer.await {
+            let (cause, may_retry) = match answer.await {
                 Ok(200..300) => {
-                    (METRICS.sent_spans.with_label_values::<&str>(&[])).inc_by(count);
+                    let sent = METRICS.sent_spans.with_label_values::<&str>(&[]);
+                    sent.inc_by(count);
                     return Ok(());
                 }
                 // OTLP allows another try after these alone.
@@ -83,8 +84,9 @@ impl Collector {
                 ),
                 Err(error) => (error.message_for(true).to_owned(), true),
             };
-            let Some(pause) = pauses.next().filter(|_| may_pass) else {
-                (METRICS.dropped_spans.with_label_values(&["send_failed"])).inc_by(count);
+            let Some(pause) = pauses.next().filter(|_| may_retry) else {
+                let dropped = METRICS.dropped_spans.with_label_values(&["send_failed"]);
+                dropped.inc_by(count);
                 return Err(cause);
             };
             tokio::time::sleep(pause).await;

@@ -7,8 +7,7 @@ use platmap_model::{Error, Metadata};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use crate::Handler;
-use crate::handler::{fill_from_environment, misconfigured, read};
+use crate::handler::{Handler, fill_from_environment, misconfigured, read};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 const DEFAULT_BATCH: usize = 512;
@@ -89,7 +88,8 @@ impl Collector {
             )
         })?;
         let handler = Handler::new(&json!({"url": url, "headers": exporter.headers}), metadata)?;
-        let batch_size = (settings.batch_span_processor).and_then(|it| it.max_export_batch_size);
+        let batching = settings.batch_span_processor;
+        let batch_size = batching.and_then(|it| it.max_export_batch_size);
         Ok(Some(Self {
             handler: handler.with_timeout(TIMEOUT),
             resource: exporter.resource_attributes.unwrap_or_default(),

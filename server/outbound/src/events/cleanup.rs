@@ -9,8 +9,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use sqlx::{Executor, PgConnection};
 
-use super::cron::Schedule;
 use super::queue::{self, Queue};
+use super::schedule::Schedule;
 use crate::handler::read;
 
 /// Logs go by their own age, because their events may have gone in an earlier clean-up that kept them.
@@ -33,7 +33,7 @@ const BATCH: &str = "
     SELECT (SELECT count(*) FROM events), (SELECT count(*) FROM logs)";
 
 /// Keeps `now()` less the age within what PostgreSQL can hold.
-const LONGEST_HOURS: u32 = 1_000_000;
+const MAX_HOURS: u32 = 1_000_000;
 
 #[derive(Deserialize)]
 pub struct Cleanup {
@@ -48,7 +48,7 @@ pub struct Cleanup {
 /// A trigger's `cleanup_config`.
 #[derive(Deserialize)]
 #[serde(try_from = "Value")]
-pub struct Routine {
+pub struct ScheduledCleanup {
     schedule: Schedule,
     paused: bool,
     pub cleanup: Cleanup,
@@ -67,7 +67,7 @@ impl AddAssign<(i64, i64)> for Removed {
     }
 }
 
-impl TryFrom<Value> for Routine {
+impl TryFrom<Value> for ScheduledCleanup {
     type Error = Error;
 
     fn try_from(config: Value) -> Result<Self, Error> {
@@ -85,7 +85,7 @@ impl TryFrom<Value> for Routine {
     }
 }
 
-impl Routine {
+impl ScheduledCleanup {
     /// Whether its time came after `since` and by `now`.
     pub fn is_due(&self, since: i64, now: i64) -> bool {
         !self.paused && self.schedule.after(since).is_some_and(|next| next <= now)
@@ -121,7 +121,7 @@ impl Cleanup {
             .bind(queue.kind.as_str())
             .bind(&queue.source)
             .bind(&queue.trigger)
-            .bind(self.clear_older_than.min(LONGEST_HOURS).cast_signed())
+            .bind(self.clear_older_than.min(MAX_HOURS).cast_signed())
             .bind(size)
             .bind(self.clean_invocation_logs == Some(true));
         batch.persistent(false).fetch_one(connection).await

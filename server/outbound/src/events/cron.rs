@@ -1,10 +1,6 @@
-//! Cron schedules, and the writing of their events ahead of time, so that one missed in an outage is sent after it.
+//! Writes cron triggers' events ahead of time, so that one missed in an outage is sent after it.
 
-use croner::Cron;
-use jiff::Timestamp;
-use jiff::tz::Offset;
 use platmap_model::Metadata;
-use serde::Deserialize;
 use sqlx::{Executor, PgConnection};
 
 use super::triggers::{Subject, Triggers, cron_triggers};
@@ -27,37 +23,7 @@ const PLAN: &str = "
     SELECT 'cron', $1, $2, to_timestamp(at), to_timestamp(at) FROM unnest($3::bigint[]) at
     ON CONFLICT DO NOTHING";
 
-/// A cron expression, read in UTC.
-#[derive(Deserialize)]
-#[serde(try_from = "String")]
-pub struct Schedule {
-    text: String,
-    cron: Cron,
-}
-
-impl TryFrom<String> for Schedule {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        match text.parse() {
-            Ok(cron) => Ok(Self { text, cron }),
-            Err(cause) => Err(format!(
-                "{text:?} is not a cron schedule such as \"0 3 * * *\": {cause}"
-            )),
-        }
-    }
-}
-
-impl Schedule {
-    /// The first time after this one. Both are seconds since 1970.
-    pub fn after(&self, second: i64) -> Option<i64> {
-        let start = Offset::UTC.to_datetime(Timestamp::from_second(second).ok()?);
-        let next = self.cron.find_next_occurrence(&start, false).ok()?;
-        Some(Offset::UTC.to_timestamp(next).ok()?.as_second())
-    }
-}
-
-/// Every server does this whenever its metadata changes, so one that was behind undoes its own mistakes.
+/// Every server does this whenever its metadata changes, so one that planned from old metadata corrects that.
 pub async fn plan(
     connection: &mut PgConnection,
     metadata: &Metadata,
@@ -89,21 +55,4 @@ pub async fn plan(
         }
     }
     Ok(())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_schedule_is_read_in_utc() {
-        let after = |text: &str, time: &str| {
-            let schedule = Schedule::try_from(text.to_owned()).unwrap();
-            let next = schedule.after(time.parse::<Timestamp>().unwrap().as_second());
-            next.map(|next| Timestamp::from_second(next).unwrap().to_string())
-        };
-        let monday = after("30 3 * * 1", "2026-03-02T03:30:00Z");
-        assert_eq!(monday.unwrap(), "2026-03-09T03:30:00Z");
-        assert_eq!(after("0 0 30 2 *", "2026-03-02T03:30:00Z"), None);
-    }
 }

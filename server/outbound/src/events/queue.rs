@@ -59,7 +59,7 @@ pub struct Event {
     pub created_at: String,
     pub scheduled_time: Option<String>,
     pub seconds_late: f64,
-    /// Of the request that made it.
+    /// The trace of the request that caused it.
     pub traceparent: Option<String>,
 }
 

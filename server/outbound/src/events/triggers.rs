@@ -9,10 +9,10 @@ use platmap_model::{Catalog, Code, Error, Metadata, QualifiedName, SourceName, T
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::cleanup::Routine;
-use super::cron::Schedule;
-use super::delivery::Target;
+use super::cleanup::ScheduledCleanup;
 use super::queue::{Kind, Queue};
+use super::schedule::Schedule;
+use super::target::Target;
 use crate::handler::{misconfigured, read};
 
 /// Which writes make an event, and what it tells of the row.
@@ -119,7 +119,7 @@ pub struct Trigger {
     pub queue: Queue,
     pub subject: Subject,
     pub target: Target,
-    pub cleanup: Option<Routine>,
+    pub cleanup: Option<ScheduledCleanup>,
 }
 
 /// Those that can be delivered. The events of any other wait until it is mended.
@@ -166,7 +166,7 @@ impl Triggers {
                     let added = triggers.add(&mut queues, queue, subject, definition, metadata);
                     faults.extend(added.err());
                     triggers.faults.extend(faults.iter().map(|error| {
-                        let fault = blame("event", name, error).at(index);
+                        let fault = fault_in("event", name, error).at(index);
                         let fault = fault.under("event_triggers").at(table_index);
                         fault.under("tables").at(source_index).under("sources")
                     }));
@@ -184,7 +184,7 @@ impl Triggers {
                 triggers.add(&mut queues, queue, subject, definition, metadata)
             });
             if let Err(error) = added {
-                let fault = blame("cron", name, &error).at(index);
+                let fault = fault_in("cron", name, &error).at(index);
                 triggers.faults.push(fault.under("cron_triggers"));
             }
         }
@@ -233,7 +233,7 @@ impl Triggers {
     }
 }
 
-fn blame(kind: &str, name: &str, error: &Error) -> Error {
+fn fault_in(kind: &str, name: &str, error: &Error) -> Error {
     let message = format!("{kind} trigger \"{name}\": {error}");
     Error::new(Code::InvalidConfiguration, message)
 }

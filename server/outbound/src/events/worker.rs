@@ -15,14 +15,22 @@ use tokio::time::sleep;
 
 use super::queue::{self, Attempt, Event, Kind, LEASE, Queue};
 use super::triggers::{Trigger, Triggers};
-use super::{Options, cron, delivery, observe};
+use super::{cron, delivery, observe};
 use crate::actions;
 
 /// Lets a burst of writes or answers gather into one round of statements.
-const GATHER: Duration = Duration::from_millis(5);
+const BATCH_DELAY: Duration = Duration::from_millis(5);
 const RENEW_AFTER: Duration = Duration::from_secs(LEASE.as_secs() / 4);
 const PLAN_AFTER: Duration = Duration::from_secs(30);
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Copy)]
+pub struct Options {
+    /// How often to look for events that this server did not write.
+    pub poll: Duration,
+    /// The most deliveries in flight for one trigger, so that a slow handler holds up no other.
+    pub concurrency: usize,
+}
 
 pub struct Worker {
     /// Without one, it works on the scheduled events.
@@ -37,6 +45,7 @@ pub struct Worker {
     /// Kept until they are committed, however long the database is away.
     finished: Vec<(String, Attempt)>,
     renewed: Instant,
+    /// When cron events were last written ahead. `None` if that is due.
     planned: Option<Instant>,
     cleanups: JoinSet<()>,
     /// In seconds since 1970.
@@ -98,65 +107,58 @@ impl Worker {
             let poll = self.options.poll;
             tokio::select! {
                 () = sleep(if is_idle { poll } else { poll.min(RENEW_AFTER) }) => {}
-                Some(call) = self.calls.join_next_with_id() => self.note(call),
+                Some(call) = self.calls.join_next_with_id() => self.collect_finished(call),
                 Ok(()) = commits.changed() => {}
                 Ok(()) = snapshots.changed() => self.planned = None,
                 _ = stopping.changed(), if !is_stopping => is_stopping = true,
             }
-            sleep(if is_failing {
+            let pause = if is_failing {
                 PAUSE_AFTER_FAILURE
             } else {
-                GATHER
-            })
-            .await;
+                BATCH_DELAY
+            };
+            sleep(pause).await;
             while let Some(call) = self.calls.try_join_next_with_id() {
-                self.note(call);
+                self.collect_finished(call);
             }
         }
     }
 
     /// The event of a call that panicked is let go, and falls due again.
-    fn note(&mut self, call: Result<(task::Id, Attempt), JoinError>) {
+    fn collect_finished(&mut self, call: Result<(task::Id, Attempt), JoinError>) {
         let task = call.as_ref().map_or_else(JoinError::id, |(task, _)| *task);
         if let (Some((_, event)), Ok((_, attempt))) = (self.in_flight.remove(&task), call) {
             self.finished.push((event, attempt));
         }
     }
 
-    async fn round(&mut self, snapshot: Arc<Snapshot>, takes_more: bool) -> Result<(), Error> {
+    /// Records the finished deliveries, starts those that are due, and does the housekeeping.
+    async fn round(&mut self, snapshot: Arc<Snapshot>, claims_more: bool) -> Result<(), Error> {
         let triggers = snapshot.derived(Triggers::resolve);
         let source = self.source.clone();
         let own: Vec<_> = triggers.of(source.as_ref()).cloned().collect();
-        let mut wanted = Vec::new();
-        if takes_more {
-            let one_off = source.is_none().then(|| Queue::new(Kind::OneOff, "", ""));
-            let queues = own.iter().map(|trigger| trigger.queue.clone());
+        // The triggers' queues come first, so that an event's index in `wanted` is its trigger's in `own`.
+        let mut queues: Vec<_> = own.iter().map(|trigger| trigger.queue.clone()).collect();
+        if source.is_none() {
             let actions = snapshot.catalog().actions().all.iter();
-            let actions = actions.filter(|action| action.is_asynchronous && source.is_none());
-            let queues = queues.chain(actions.map(|action| actions::queue(action)));
-            wanted.extend(queues.chain(one_off).map(|queue| self.room(queue)));
+            let asynchronous = actions.filter(|action| action.is_asynchronous);
+            queues.extend(asynchronous.map(|action| actions::queue(action)));
+            queues.push(Queue::new(Kind::OneOff, "", ""));
         }
+        if !claims_more {
+            queues.clear();
+        }
+        let wanted: Vec<_> = queues.into_iter().map(|queue| self.room(queue)).collect();
         let mut connection = queue::begin(&self.database).await?;
-        let claimed = self.exchange(&mut connection, &wanted).await;
+        let claimed = self.record_renew_and_claim(&mut connection, &wanted).await;
         let events = queue::end(&self.database, connection, claimed).await?;
         self.finished.clear();
         for event in events {
             let (queue, id) = (wanted[event.queue].0.clone(), event.id.clone());
-            let (trigger, snapshot) = (own.get(event.queue).cloned(), snapshot.clone());
-            let of = queue.clone();
-            let call = self.calls.spawn(async move {
-                let metadata = snapshot.catalog().metadata();
-                let delivery = async {
-                    match trigger {
-                        Some(trigger) => delivery::deliver(&event, &trigger).await,
-                        None if of.kind == Kind::Action => {
-                            actions::deliver(&event, &of.trigger, snapshot.catalog()).await
-                        }
-                        None => delivery::deliver_one_off(&event, metadata).await,
-                    }
-                };
-                observe::observe(&of, &event, delivery).await
-            });
+            let trigger = own.get(event.queue).cloned();
+            let call = self
+                .calls
+                .spawn(deliver(event, queue.clone(), trigger, snapshot.clone()));
             self.in_flight.insert(call.id(), (queue, id));
         }
         self.start_cleanups(own);
@@ -176,7 +178,7 @@ impl Worker {
         (queue, room)
     }
 
-    async fn exchange(
+    async fn record_renew_and_claim(
         &mut self,
         connection: &mut PgConnection,
         wanted: &[(Queue, usize)],
@@ -209,8 +211,8 @@ impl Worker {
         let database = self.database.clone();
         self.cleanups.spawn(async move {
             for trigger in triggers {
-                if let Some(routine) = &trigger.cleanup
-                    && let Err(error) = routine.cleanup.run(&database, &trigger.queue).await
+                if let Some(scheduled) = &trigger.cleanup
+                    && let Err(error) = scheduled.cleanup.run(&database, &trigger.queue).await
                 {
                     let (trigger, cause) = (&trigger.queue.trigger, error.message_for(true));
                     tracing::warn!(trigger, "cannot clean up old events: {cause}");
@@ -218,4 +220,24 @@ impl Worker {
             }
         });
     }
+}
+
+/// `trigger` is `None` for an action's call and for a one-off event.
+async fn deliver(
+    event: Event,
+    queue: Queue,
+    trigger: Option<Arc<Trigger>>,
+    snapshot: Arc<Snapshot>,
+) -> Attempt {
+    let catalog = snapshot.catalog();
+    let delivery = async {
+        match trigger {
+            Some(trigger) => delivery::deliver(&event, &trigger).await,
+            None if queue.kind == Kind::Action => {
+                actions::deliver(&event, &queue.trigger, catalog).await
+            }
+            None => delivery::deliver_one_off(&event, catalog.metadata()).await,
+        }
+    };
+    observe::observe(&queue, &event, delivery).await
 }

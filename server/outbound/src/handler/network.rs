@@ -1,4 +1,4 @@
-//! The HTTP clients that all handlers share, and the hosts whose certificates `network.yaml` excuses.
+//! The HTTP clients that all handlers share, and the hosts whose certificates `network.yaml` says not to check.
 
 use std::sync::OnceLock;
 
@@ -6,17 +6,17 @@ use platmap_model::{Code, Error, Metadata};
 use reqwest::{Client, Url, redirect};
 use serde::Deserialize;
 
-use super::read;
+use super::parse::read;
 
 #[derive(Default, Deserialize)]
 pub struct Network {
-    tls_allowlist: Option<Vec<Excused>>,
+    tls_allowlist: Option<Vec<AllowedHost>>,
 }
 
 #[derive(Deserialize)]
-struct Excused {
+struct AllowedHost {
     host: String,
-    /// A port. Without it, every port of the host is excused.
+    /// A port. Without it, every port of the host is allowed.
     suffix: Option<String>,
     permissions: Option<Vec<String>>,
 }
@@ -32,9 +32,9 @@ impl Network {
     /// No client follows a redirect, which would carry secret headers to wherever it points.
     pub fn client(&self, url: &Url) -> Result<&'static Client, Error> {
         static CLIENTS: [OnceLock<Result<Client, String>>; 2] = [const { OnceLock::new() }; 2];
-        let is_excused = self.tls_allowlist.iter().flatten().any(|it| it.covers(url));
+        let is_allowed = self.tls_allowlist.iter().flatten().any(|it| it.covers(url));
         // Plain HTTP checks no certificate, so it must work on a machine that has no roots.
-        let unchecked = is_excused || url.scheme() == "http";
+        let unchecked = is_allowed || url.scheme() == "http";
         let client = CLIENTS[usize::from(unchecked)].get_or_init(|| {
             let builder = Client::builder().redirect(redirect::Policy::none());
             let builder = builder.tls_danger_accept_invalid_certs(unchecked);
@@ -45,7 +45,7 @@ impl Network {
     }
 }
 
-impl Excused {
+impl AllowedHost {
     fn covers(&self, url: &Url) -> bool {
         let host = url.host_str().unwrap_or_default();
         let port = url.port_or_known_default().unwrap_or_default().to_string();

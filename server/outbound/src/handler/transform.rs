@@ -7,12 +7,12 @@ use reqwest::{Method, Url};
 use serde::{Deserialize, Deserializer, de};
 use serde_json::{Value, json};
 
-use super::definition::header;
-use super::{Answer, Call, parse_url, read};
-use crate::kriti::{Fault, Template, TextTemplate, Variables, escape_uri};
+use super::message::{Answer, HandlerRequest};
+use super::parse::{header, parse_url, read};
+use crate::kriti::{Template, TemplateError, TextTemplate, Variables, escape_uri};
 
 /// A request as it will be sent.
-pub struct Draft {
+pub struct HttpRequest {
     pub method: Method,
     pub url: Url,
     pub headers: HeaderMap,
@@ -54,37 +54,42 @@ struct Headers {
 }
 
 impl RequestTransform {
-    pub fn apply(&self, draft: &mut Draft, base_url: &str, call: Call) -> Result<(), Error> {
-        let (base_url, query) = (Value::from(base_url), query_pairs(&draft.url));
+    pub fn apply(
+        &self,
+        http_request: &mut HttpRequest,
+        base_url: &str,
+        request: HandlerRequest,
+    ) -> Result<(), Error> {
+        let (base_url, query) = (Value::from(base_url), query_pairs(&http_request.url));
         let variables = &[
-            ("$body", call.body),
-            ("$session_variables", call.session_variables),
+            ("$body", request.body),
+            ("$session_variables", request.session_variables),
             ("$base_url", &base_url),
             ("$query_params", &query),
         ];
         if let Some(Verb(method)) = &self.method {
-            draft.method = method.clone();
+            http_request.method = method.clone();
         }
         if let Some(url) = &self.url {
             let url = url
                 .render(variables)
                 .map_err(failed("request_transform.url"))?;
-            draft.url = parse_url(&url, "the result of request_transform.url")?;
+            http_request.url = parse_url(&url, "the result of request_transform.url")?;
         }
         if let Some(query) = &self.query_params {
             let query = query.render(variables);
             let query = query.map_err(failed("request_transform.query_params"))?;
             // The console writes `{}` into every transform, which must not wipe out the URL's own query.
             if !query.is_empty() {
-                draft.url.set_query(Some(&query));
+                http_request.url.set_query(Some(&query));
             }
         }
-        draft.body = match &self.body {
+        http_request.body = match &self.body {
             Some(body) => body.render(variables),
-            None => Ok(Some(call.body.to_string())),
+            None => Ok(Some(request.body.to_string())),
         }
         .map_err(failed("request_transform.body"))?;
-        self.edit_headers(&mut draft.headers, variables)
+        self.edit_headers(&mut http_request.headers, variables)
     }
 
     fn edit_headers(&self, headers: &mut HeaderMap, variables: &Variables) -> Result<(), Error> {
@@ -114,26 +119,31 @@ impl RequestTransform {
 }
 
 impl ResponseTransform {
-    pub fn apply(&self, answer: &mut Answer, base_url: &str, call: Call) -> Result<(), Error> {
+    pub fn apply(
+        &self,
+        answer: &mut Answer,
+        base_url: &str,
+        request: HandlerRequest,
+    ) -> Result<(), Error> {
         let Some(template) = &self.body else {
             return Ok(());
         };
         let body = serde_json::from_slice(&answer.body).unwrap_or(Value::Null);
-        let request = json!({
-            "body": call.body,
-            "session_variables": call.session_variables,
+        let sent = json!({
+            "body": request.body,
+            "session_variables": request.session_variables,
             "base_url": base_url,
             "query_params": Url::parse(base_url).ok().as_ref().map(query_pairs),
         });
         let rendered = template.render(&[
             ("$body", &body),
-            ("$session_variables", call.session_variables),
-            ("$request", &request),
+            ("$session_variables", request.session_variables),
+            ("$request", &sent),
             ("$response", &json!({"status": answer.status})),
         ]);
         match rendered {
             Ok(body) => answer.body = body.unwrap_or_default().into(),
-            // A template is written for a good answer. A refusal that it does not fit says more as it is.
+            // Templates are written for successful answers. An error answer that does not fit is more useful unchanged.
             Err(_) if !answer.is_success() => {}
             Err(fault) => return Err(failed("response_transform.body")(fault)),
         }
@@ -141,7 +151,7 @@ impl ResponseTransform {
     }
 }
 
-fn failed(part: &str) -> impl Fn(Fault) -> Error {
+fn failed(part: &str) -> impl Fn(TemplateError) -> Error {
     move |fault| {
         let message = format!("{part} failed");
         let full = format!("{message} at {fault}");
@@ -158,7 +168,7 @@ fn encode_pair(name: &str, value: &str) -> String {
 }
 
 impl Body {
-    fn render(&self, variables: &Variables) -> Result<Option<String>, Fault> {
+    fn render(&self, variables: &Variables) -> Result<Option<String>, TemplateError> {
         Ok(match self {
             Self::Remove => None,
             Self::Json(template) => Some(template.render(variables)?.to_string()),
@@ -173,7 +183,7 @@ impl Body {
 
 impl Query {
     /// A parameter whose name or value comes out as `null` is left out.
-    fn render(&self, variables: &Variables) -> Result<String, Fault> {
+    fn render(&self, variables: &Variables) -> Result<String, TemplateError> {
         let pairs = match self {
             Self::Whole(query) => {
                 return Ok(query.render(variables)?.trim_start_matches('?').into());

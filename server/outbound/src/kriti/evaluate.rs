@@ -6,7 +6,7 @@ use std::cmp::Ordering;
 use serde_json::{Map, Number, Value};
 
 use super::functions::{self, wrong_type};
-use super::{Failure, Kind, Node, Operator, Variables};
+use super::syntax::{Failure, Kind, Node, Operator, Variables};
 
 pub fn evaluate<'a>(node: &'a Node, scope: &Variables<'a>) -> Result<Cow<'a, Value>, Failure> {
     let owned = |node| evaluate(node, scope).map(Cow::into_owned);

@@ -3,7 +3,7 @@
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Map, Value, json};
 
-use super::Variables;
+use super::syntax::Variables;
 
 pub const NAMES: [&str; 16] = [
     "concat",

@@ -2,10 +2,11 @@
 
 use serde_json::{Number, Value};
 
-use super::{Failure, Kind, Node, Operator, functions};
+use super::functions;
+use super::syntax::{Failure, Kind, Node, Operator};
 
 /// Bounds the recursion of both the parser and the evaluator.
-const DEEPEST: usize = 64;
+const MAX_DEPTH: usize = 64;
 
 /// From the loosest to the tightest. Within a level, a longer spelling comes before its prefix.
 const OPERATORS: [&[(&str, Operator)]; 4] = [
@@ -114,8 +115,8 @@ impl<'a> Parser<'a> {
 
     fn descend(&mut self) -> Result<(), Failure> {
         self.depth += 1;
-        if self.depth > DEEPEST {
-            return Err((self.offset, format!("nested more than {DEEPEST} deep")));
+        if self.depth > MAX_DEPTH {
+            return Err((self.offset, format!("nested more than {MAX_DEPTH} deep")));
         }
         Ok(())
     }

@@ -4,8 +4,10 @@ use platmap_model::Error;
 use platmap_telemetry::Context;
 use serde_json::{Value, json};
 
+use super::client::Handler;
+use super::message::HandlerRequest;
 use super::network::Network;
-use super::{Call, Handler, read};
+use super::parse::read;
 
 /// The answer to `test_webhook_transform`. Variables come from its `env`, never from the server's own environment.
 pub fn try_transform(args: &Value) -> Result<Value, Error> {
@@ -26,17 +28,18 @@ pub fn try_transform(args: &Value) -> Result<Value, Error> {
         lowered.collect::<Value>()
     });
     let session = session.unwrap_or_default();
-    // Without the ids of the request that asks for the trial.
-    let draft = Context::default().during(|| handler.draft(Call::new(&args["body"], &session)));
-    let draft = draft.map_err(|error| Error::invalid(error.message_for(true)))?;
-    let headers = draft.headers.iter();
+    // An empty context keeps the current request's id and trace out of the headers.
+    let request = HandlerRequest::new(&args["body"], &session);
+    let built = Context::default().during(|| handler.build_request(request));
+    let built = built.map_err(|error| Error::invalid(error.message_for(true)))?;
+    let headers = built.headers.iter();
     let headers = headers
         .filter(|(name, value)| *name != "user-agent" || value.is_sensitive())
         .map(|(name, value)| json!([name.as_str(), String::from_utf8_lossy(value.as_bytes())]));
-    let body = draft.body;
+    let body = built.body;
     Ok(json!({
-        "webhook_url": draft.url.as_str(),
-        "method": draft.method.as_str(),
+        "webhook_url": built.url.as_str(),
+        "method": built.method.as_str(),
         "headers": headers.collect::<Value>(),
         "body": body.map(|body| serde_json::from_str(&body).unwrap_or(Value::String(body))),
     }))
