@@ -7,13 +7,13 @@ use geo::{Coord, Vector2DOps};
 const STEP: f64 = FRAC_PI_2 / 32.0;
 
 /// An arc may become 128 vertices. Once a shape has this many, its further arcs get only their three points.
-const MOST_VERTICES: usize = 1 << 20;
+const MAX_VERTICES: usize = 1 << 20;
 
 /// Appends the line through a circular string: a start, then a middle and an end for each arc.
 pub fn linearize(controls: &[Coord], line: &mut Vec<Coord>) {
     line.extend(controls.first());
     for arc in controls.windows(3).step_by(2) {
-        if line.len() < MOST_VERTICES {
+        if line.len() < MAX_VERTICES {
             between(arc[0], arc[1], arc[2], line);
         } else {
             line.push(arc[1]);

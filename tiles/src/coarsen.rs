@@ -1,4 +1,5 @@
-//! Takes detail out of polygons that have more than a tile can show, since repair costs by the vertex and the crossing.
+//! Takes detail out of polygons that have more than a tile can show, since the time for repair grows with
+//! the number of vertices and of crossings.
 //!
 //! Douglas–Peucker keeps every spike, however thin. Here the vertices go whose loss changes the least area, as in
 //! Visvalingam–Whyatt, so a fringe of spikes thins out and the outline stays. Lines and points are left alone.
@@ -11,16 +12,16 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::shape::{PartKind, Shape};
 use crate::snap;
 
-/// What a shape's rings may have in one tile before they are coarsened.
-const MOST_VERTICES: usize = 1 << 15;
-/// Beyond two for each vertex.
-const MOST_CROSSINGS: usize = 1 << 15;
+/// How many vertices a shape's rings may have in one tile before they are coarsened.
+const MAX_VERTICES: usize = 1 << 15;
+/// How many crossings they may have, on top of two for each vertex.
+const MAX_CROSSINGS: usize = 1 << 15;
 
 /// Areas, in square tile units.
-const LEAST_AREA: f64 = 0.125;
-const PIXEL: f64 = 64.0;
+const MIN_AREA: f64 = 0.125;
+const PIXEL_AREA: f64 = 64.0;
 /// More than any triangle in a tile and its buffer has.
-const ANY_AREA: f64 = 1e9;
+const UNLIMITED_AREA: f64 = 1e9;
 
 /// A closed ring of four corners, which is never made smaller.
 const SHORTEST_RING: usize = 5;
@@ -28,30 +29,36 @@ const SHORTEST_RING: usize = 5;
 /// How many sampled pairs of edges cross when a shape has just as many crossings as it may.
 const SAMPLED_CROSSINGS: usize = 16;
 
-/// Brings the rings down to [`MOST_VERTICES`], as far as dropping corners smaller than a pixel can.
+/// Brings the rings down to [`MAX_VERTICES`], as far as dropping corners smaller than a pixel can.
 pub fn limit_vertices(shape: &mut Shape) {
-    coarsen_while(shape, PIXEL, |shape| ring_vertices(shape) > MOST_VERTICES);
+    coarsen_while(shape, PIXEL_AREA, |shape| {
+        ring_vertices(shape) > MAX_VERTICES
+    });
 }
 
 /// Coarsens rings that cross each other or themselves too often. `shape` must be clipped.
 ///
 /// Crossings that come of rounding cost only corners under a pixel, so a valid polygon loses nothing that can be seen.
 pub fn limit_crossings(shape: &mut Shape) {
-    if shape.coords.len().pow(2) / 2 > MOST_CROSSINGS {
+    if shape.coords.len().pow(2) / 2 > MAX_CROSSINGS {
         let rounded = |coord| {
             let point = snap::point(coord);
             Coord::from((f64::from(point.x), f64::from(point.y)))
         };
-        if is_tangled(shape, rounded) {
-            coarsen_while(shape, PIXEL, |shape| is_tangled(shape, rounded));
-            coarsen_while(shape, ANY_AREA, |shape| is_tangled(shape, |coord| coord));
-            while is_tangled(shape, |coord| coord) && drop_smaller_rings(shape) {}
+        if has_too_many_crossings(shape, rounded) {
+            coarsen_while(shape, PIXEL_AREA, |shape| {
+                has_too_many_crossings(shape, rounded)
+            });
+            coarsen_while(shape, UNLIMITED_AREA, |shape| {
+                has_too_many_crossings(shape, |coord| coord)
+            });
+            while has_too_many_crossings(shape, |coord| coord) && drop_smaller_rings(shape) {}
         }
     }
 }
 
 fn coarsen_while(shape: &mut Shape, largest_area: f64, has_too_much: impl Fn(&Shape) -> bool) {
-    let mut area = LEAST_AREA;
+    let mut area = MIN_AREA;
     while area <= largest_area && has_too_much(shape) {
         let before = ring_vertices(shape);
         shape.shorten_parts(|kind, coords| {
@@ -118,8 +125,8 @@ fn drop_small_corners(ring: &mut [Coord], area: f64) -> usize {
     kept + 1
 }
 
-/// Judged from a sample of the pairs of edges, which is always the same one and smaller than four for each edge.
-fn is_tangled(shape: &Shape, place: impl Fn(Coord) -> Coord) -> bool {
+/// Estimated from a sample of the pairs of edges. The sample is deterministic, and has fewer than four pairs for each edge.
+fn has_too_many_crossings(shape: &Shape, place: impl Fn(Coord) -> Coord) -> bool {
     let rings = shape.view().parts().filter(|(kind, _)| is_ring(*kind));
     let edges: Vec<_> = rings
         .flat_map(|(_, ring)| ring.windows(2))
@@ -127,7 +134,7 @@ fn is_tangled(shape: &Shape, place: impl Fn(Coord) -> Coord) -> bool {
         .filter(|[from, to]| from != to)
         .collect();
     let count = edges.len();
-    let (pairs, allowed) = (count * count / 2, MOST_CROSSINGS + 2 * count);
+    let (pairs, allowed) = (count * count / 2, MAX_CROSSINGS + 2 * count);
     if pairs <= allowed {
         return false;
     }

@@ -10,20 +10,20 @@ use crate::shape::{PartKind, Shape, ShapeRef};
 /// In tile units, and well below what rounding to the grid does.
 const NEAR: f64 = 0.125;
 
-/// Adds to `out` what matters of `shape` inside `window`, with every coordinate moved by `place`.
-pub fn append(shape: ShapeRef, place: impl Fn(Coord) -> Coord, window: Rect, out: &mut Shape) {
+/// Adds to `out` what matters of `shape` inside `window`, with every coordinate moved by `to_tile`.
+pub fn append(shape: ShapeRef, to_tile: impl Fn(Coord) -> Coord, window: Rect, out: &mut Shape) {
     // Growing would copy it, and room that is never written takes no memory.
     out.coords.reserve(shape.coords.len());
     let mut shell_kept = false;
     for (kind, coords) in shape.parts() {
-        let placed = coords.iter().copied().map(&place);
+        let moved = coords.iter().copied().map(&to_tile);
         match kind {
             PartKind::Points => {
-                out.push(kind, placed.filter(|&at| sides_beyond(window, at) == 0));
+                out.push(kind, moved.filter(|&at| outcode(window, at) == 0));
             }
             PartKind::Hole if !shell_kept => {}
             PartKind::Line | PartKind::Shell | PartKind::Hole => {
-                append_path(placed, window, &mut out.coords);
+                append_path(moved, window, &mut out.coords);
                 let is_kept = out.finish_part(kind);
                 if kind == PartKind::Shell {
                     shell_kept = is_kept;
@@ -40,7 +40,7 @@ fn append_path(mut path: impl Iterator<Item = Coord>, window: Rect, out: &mut Ve
     };
     out.push(kept);
     for next in path {
-        let [before, here, after] = [kept, vertex, next].map(|at| sides_beyond(window, at));
+        let [before, here, after] = [kept, vertex, next].map(|at| outcode(window, at));
         let is_hidden = before & here & after != 0;
         let is_near = (vertex.x - kept.x).abs() < NEAR && (vertex.y - kept.y).abs() < NEAR;
         if !is_hidden && !is_near {
@@ -52,9 +52,9 @@ fn append_path(mut path: impl Iterator<Item = Coord>, window: Rect, out: &mut Ve
     out.push(vertex);
 }
 
-/// A bit for each side of the window that `at` lies beyond.
+/// A bit for each side of the window that `at` lies outside of, as in Cohen–Sutherland clipping.
 #[inline]
-fn sides_beyond(window: Rect, at: Coord) -> u8 {
+fn outcode(window: Rect, at: Coord) -> u8 {
     let (min, max) = (window.min(), window.max());
     u8::from(at.x < min.x)
         | u8::from(at.x > max.x) << 1

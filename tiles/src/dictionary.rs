@@ -15,15 +15,15 @@ use crate::staging::Staging;
 #[derive(Default)]
 pub struct Dictionary {
     hasher: foldhash::fast::RandomState,
-    known: HashTable<Place>,
+    known: HashTable<ValueRef>,
     /// One for each key that is used, in order of first use.
     groups: Vec<Group>,
     /// Each interned key's group.
     group_of: Vec<Option<u32>>,
     /// The groups, smallest first.
     order: Vec<usize>,
-    /// The key's group and the value's place, for every property of every feature.
-    tags: Vec<(u32, Place)>,
+    /// The key's group and the value, for every property of every feature.
+    tags: Vec<(u32, ValueRef)>,
     /// Where each feature's tags start, and where the last one's end.
     starts: Vec<usize>,
 }
@@ -36,7 +36,7 @@ struct Group {
 }
 
 #[derive(Clone, Copy)]
-struct Place {
+struct ValueRef {
     group: u32,
     offset: u32,
 }
@@ -53,8 +53,8 @@ impl Dictionary {
             self.starts.push(self.tags.len());
             for (key, value) in properties::entries(&staging.bytes, feature.properties.clone()) {
                 let group = self.group(key);
-                let place = self.intern(group, value, &staging.bytes);
-                self.tags.push((group, place));
+                let value_ref = self.intern(group, value, &staging.bytes);
+                self.tags.push((group, value_ref));
             }
         }
         self.starts.push(self.tags.len());
@@ -81,22 +81,23 @@ impl Dictionary {
         })
     }
 
-    fn intern(&mut self, group: u32, range: Range<usize>, bytes: &[u8]) -> Place {
+    fn intern(&mut self, group: u32, range: Range<usize>, bytes: &[u8]) -> ValueRef {
         let value = &bytes[range.clone()];
         let groups = &self.groups;
-        let at = |place: &Place| {
-            &bytes[groups[place.group as usize].values[place.offset as usize].clone()]
+        let at = |value_ref: &ValueRef| {
+            &bytes[groups[value_ref.group as usize].values[value_ref.offset as usize].clone()]
         };
         let hash = self.hasher.hash_one(value);
-        if let Some(&place) = self.known.find(hash, |place| at(place) == value) {
-            return place;
+        if let Some(&value_ref) = self.known.find(hash, |value_ref| at(value_ref) == value) {
+            return value_ref;
         }
         let offset = groups[group as usize].values.len() as u32;
-        let place = Place { group, offset };
-        self.known
-            .insert_unique(hash, place, |place| self.hasher.hash_one(at(place)));
+        let value_ref = ValueRef { group, offset };
+        self.known.insert_unique(hash, value_ref, |value_ref| {
+            self.hasher.hash_one(at(value_ref))
+        });
         self.groups[group as usize].values.push(range);
-        place
+        value_ref
     }
 
     /// Writes the `tags` field of the feature at this position in the staging.
@@ -106,8 +107,8 @@ impl Dictionary {
             return;
         }
         protobuf::nested_field(out, 2, |out| {
-            for &(key, place) in tags {
-                let index = self.groups[place.group as usize].first_index + place.offset;
+            for &(key, value_ref) in tags {
+                let index = self.groups[value_ref.group as usize].first_index + value_ref.offset;
                 protobuf::varint(out, key.into());
                 protobuf::varint(out, index.into());
             }

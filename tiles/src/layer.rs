@@ -5,6 +5,7 @@
 
 use crate::commands::{self, GeometryType};
 use crate::dictionary::Dictionary;
+use crate::options::LayerOptions;
 use crate::pipeline::Pipeline;
 use crate::properties::{Key, Keys, Properties};
 use crate::protobuf::{bytes_field, nested_field, varint_field};
@@ -14,30 +15,10 @@ use crate::store::FeatureStore;
 use crate::thin::thin;
 use crate::tile_id::{EXTENT, TileId};
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct LayerOptions {
-    /// How far geometry reaches past the tile's edge, in tile units. At most [`EXTENT`].
-    pub buffer: u32,
-    /// How far simplifying may move a line, in tile units.
-    pub tolerance: f64,
-    /// The most features to keep.
-    pub budget: usize,
-}
-
-impl Default for LayerOptions {
-    fn default() -> Self {
-        Self {
-            buffer: 64,
-            tolerance: 1.0,
-            budget: 50_000,
-        }
-    }
-}
-
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct LayerSummary {
     pub kept: usize,
-    /// How many features the budget cost.
+    /// How many features were left out to keep to the budget.
     pub dropped: usize,
 }
 
@@ -125,7 +106,7 @@ impl LayerEncoder {
 
     /// Adds the features at these places in a store.
     pub fn add_stored(&mut self, store: &FeatureStore, indices: impl IntoIterator<Item = usize>) {
-        let keys = self.keys.adopt(&store.keys);
+        let keys = self.keys.intern_all(&store.keys);
         for feature in indices.into_iter().map(|index| store.get(index)) {
             self.add(feature.id, feature.shape, |properties| {
                 properties.copy(feature.properties, &keys);

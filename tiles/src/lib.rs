@@ -10,6 +10,7 @@
     reason = "moving between floats, the tile's grid and indices is this crate's job"
 )]
 
+mod antimeridian;
 mod arc;
 pub mod clip;
 mod coarsen;
@@ -18,6 +19,7 @@ mod cull;
 mod dictionary;
 mod grid;
 mod layer;
+mod options;
 mod orient;
 mod pipeline;
 pub mod project;
@@ -35,9 +37,9 @@ mod store;
 pub mod style;
 mod thin;
 mod tile_id;
-mod unwrap;
 
-pub use layer::{LayerEncoder, LayerOptions, LayerSummary};
+pub use layer::{LayerEncoder, LayerSummary};
+pub use options::LayerOptions;
 pub use properties::{Key, Properties, Value};
 pub use read::{Coordinates, ReadError, ShapeReader};
 pub use region::{Region, Selection};

@@ -4,14 +4,15 @@ use geo::{Contains, Coord, Intersects, Rect};
 
 use crate::clip::Clipper;
 use crate::grid::{GridPoint, Paths};
+use crate::options::LayerOptions;
 use crate::repair::Repairer;
 use crate::shape::{PartKind, Shape, ShapeRef};
 use crate::simplify::Simplifier;
 use crate::tile_id::{EXTENT, TileId};
-use crate::{LayerOptions, coarsen, cull, snap};
+use crate::{coarsen, cull, snap};
 
 /// A shape of more vertices than this is culled while it is copied.
-const DETAILED: usize = 4096;
+const CULL_ABOVE: usize = 4096;
 
 /// What a tile shows of a shape.
 pub struct Drawn<'a> {
@@ -24,7 +25,7 @@ pub struct Drawn<'a> {
 
 #[derive(Default)]
 pub struct Pipeline {
-    placed: Shape,
+    in_tile_units: Shape,
     clipped: Shape,
     clipper: Clipper,
     simplifier: Simplifier,
@@ -48,34 +49,34 @@ impl Pipeline {
         let scale = tile.across() * extent;
 
         // The world repeats to the east and west, and a tile at its edge sees the next copy.
-        self.placed.clear();
+        self.in_tile_units.clear();
         let mut inside = true;
         for copy in [0.0, -1.0, 1.0] {
             let origin = Coord {
                 x: f64::from(tile.x()) * extent - copy * scale,
                 y: f64::from(tile.y()) * extent,
             };
-            let place = |coord: Coord| coord * scale - origin;
-            let bounds = Rect::new(place(bounds.min()), place(bounds.max()));
+            let to_tile = |coord: Coord| coord * scale - origin;
+            let bounds = Rect::new(to_tile(bounds.min()), to_tile(bounds.max()));
             if window.intersects(&bounds) {
                 inside &= window.contains(&bounds);
-                if shape.coords.len() > DETAILED {
-                    cull::append(shape, place, window, &mut self.placed);
-                    coarsen::limit_vertices(&mut self.placed);
+                if shape.coords.len() > CULL_ABOVE {
+                    cull::append(shape, to_tile, window, &mut self.in_tile_units);
+                    coarsen::limit_vertices(&mut self.in_tile_units);
                 } else {
-                    self.placed.append(shape, place);
+                    self.in_tile_units.append(shape, to_tile);
                 }
             }
         }
-        if self.placed.parts.is_empty() {
+        if self.in_tile_units.parts.is_empty() {
             return None;
         }
         if !inside {
             self.clipper
-                .clip(self.placed.view(), window, &mut self.clipped);
-            std::mem::swap(&mut self.placed, &mut self.clipped);
+                .clip(self.in_tile_units.view(), window, &mut self.clipped);
+            std::mem::swap(&mut self.in_tile_units, &mut self.clipped);
         }
-        coarsen::limit_crossings(&mut self.placed);
+        coarsen::limit_crossings(&mut self.in_tile_units);
         self.snap(options.tolerance);
         Some(Drawn {
             points: &self.points,
@@ -90,7 +91,7 @@ impl Pipeline {
         self.lines.clear();
         self.polygon.clear();
         self.repairer.clear();
-        for (kind, coords) in self.placed.view().parts() {
+        for (kind, coords) in self.in_tile_units.view().parts() {
             match kind {
                 PartKind::Points => snap::points(coords, &mut self.points),
                 PartKind::Line => {
@@ -106,7 +107,7 @@ impl Pipeline {
                         self.repairer.add(&self.polygon);
                         self.polygon.clear();
                     }
-                    // Simplifying may not cost a narrow ring its life.
+                    // A narrow ring that collapses when it is simplified is kept unsimplified.
                     let simplified = self.simplifier.simplify_bounded(coords, tolerance);
                     if !snap::ring(simplified, &mut self.polygon) {
                         snap::ring(coords, &mut self.polygon);

@@ -35,7 +35,7 @@ impl Keys {
     }
 
     /// For each of the keys of `other`, in order, the key of the same name here.
-    pub fn adopt(&mut self, other: &Self) -> Vec<Key> {
+    pub fn intern_all(&mut self, other: &Self) -> Vec<Key> {
         other.0.iter().map(|name| self.intern(name)).collect()
     }
 }
@@ -76,7 +76,7 @@ impl Properties<'_> {
         out[start - 4..start].copy_from_slice(&len.to_le_bytes());
     }
 
-    /// Takes all that other `Properties` wrote. `keys` is what [`Keys::adopt`] made of theirs.
+    /// Takes all that other `Properties` wrote. `keys` is what [`Keys::intern_all`] made of theirs.
     pub(crate) fn copy(&mut self, written: &[u8], keys: &[Key]) {
         let start = self.bytes.len();
         self.bytes.extend_from_slice(written);

@@ -7,12 +7,12 @@ use std::mem;
 
 use geo::{Contains, Coord, Rect};
 use geozero::GeomProcessor;
-use geozero::error::{GeozeroError, Result as Step};
+use geozero::error::{GeozeroError, Result as GeozeroResult};
 
 use crate::clip::Clipper;
 use crate::project::{self, MAX_LATITUDE, WORLD_METRES};
 use crate::shape::{PartKind, Shape, ShapeRef};
-use crate::{arc, unwrap};
+use crate::{antimeridian, arc};
 
 /// What a geometry's numbers mean.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,7 +61,7 @@ impl ShapeReader {
             Coordinates::Mercator => (WORLD_METRES / 2.0, WORLD_METRES / 2.0),
         });
         if system == Coordinates::Globe {
-            unwrap::unwrap(shape.view(), &mut self.spare);
+            antimeridian::unwrap(shape.view(), &mut self.spare);
             mem::swap(shape, &mut self.spare);
         }
         let map = Rect::new(-corner, corner);
@@ -119,7 +119,7 @@ impl Builder {
     }
 
     #[expect(clippy::unnecessary_wraps, reason = "it is the body of trait methods")]
-    fn expect(&mut self, next: Next) -> Step<()> {
+    fn expect(&mut self, next: Next) -> GeozeroResult<()> {
         self.next = next;
         Ok(())
     }
@@ -127,7 +127,7 @@ impl Builder {
 
 impl GeomProcessor for Builder {
     #[inline]
-    fn xy(&mut self, x: f64, y: f64, _: usize) -> Step<()> {
+    fn xy(&mut self, x: f64, y: f64, _: usize) -> GeozeroResult<()> {
         // The bound refuses NaN too, and keeps later products finite.
         if x.abs() < 1e100 && y.abs() < 1e100 {
             self.shape.coords.push(Coord { x, y });
@@ -135,30 +135,30 @@ impl GeomProcessor for Builder {
         Ok(())
     }
 
-    fn empty_point(&mut self, _: usize) -> Step<()> {
+    fn empty_point(&mut self, _: usize) -> GeozeroResult<()> {
         Ok(())
     }
 
-    fn point_end(&mut self, _: usize) -> Step<()> {
+    fn point_end(&mut self, _: usize) -> GeozeroResult<()> {
         self.shape.finish_part(PartKind::Points);
         Ok(())
     }
 
-    fn multipoint_end(&mut self, index: usize) -> Step<()> {
+    fn multipoint_end(&mut self, index: usize) -> GeozeroResult<()> {
         self.point_end(index)
     }
 
-    fn linestring_end(&mut self, _: bool, _: usize) -> Step<()> {
+    fn linestring_end(&mut self, _: bool, _: usize) -> GeozeroResult<()> {
         self.finish_curve();
         Ok(())
     }
 
-    fn circularstring_begin(&mut self, _: usize, _: usize) -> Step<()> {
+    fn circularstring_begin(&mut self, _: usize, _: usize) -> GeozeroResult<()> {
         self.arc_start = self.shape.coords.len();
         Ok(())
     }
 
-    fn circularstring_end(&mut self, _: usize) -> Step<()> {
+    fn circularstring_end(&mut self, _: usize) -> GeozeroResult<()> {
         self.controls.clear();
         self.controls
             .extend(self.shape.coords.drain(self.arc_start..));
@@ -167,38 +167,38 @@ impl GeomProcessor for Builder {
         Ok(())
     }
 
-    fn compoundcurve_begin(&mut self, _: usize, _: usize) -> Step<()> {
+    fn compoundcurve_begin(&mut self, _: usize, _: usize) -> GeozeroResult<()> {
         self.compound = true;
         Ok(())
     }
 
-    fn compoundcurve_end(&mut self, _: usize) -> Step<()> {
+    fn compoundcurve_end(&mut self, _: usize) -> GeozeroResult<()> {
         self.compound = false;
         self.finish_curve();
         Ok(())
     }
 
-    fn polygon_begin(&mut self, _: bool, _: usize, _: usize) -> Step<()> {
+    fn polygon_begin(&mut self, _: bool, _: usize, _: usize) -> GeozeroResult<()> {
         self.expect(Next::Shell)
     }
 
-    fn polygon_end(&mut self, _: bool, _: usize) -> Step<()> {
+    fn polygon_end(&mut self, _: bool, _: usize) -> GeozeroResult<()> {
         self.expect(Next::Line)
     }
 
-    fn curvepolygon_begin(&mut self, _: usize, _: usize) -> Step<()> {
+    fn curvepolygon_begin(&mut self, _: usize, _: usize) -> GeozeroResult<()> {
         self.expect(Next::Shell)
     }
 
-    fn curvepolygon_end(&mut self, _: usize) -> Step<()> {
+    fn curvepolygon_end(&mut self, _: usize) -> GeozeroResult<()> {
         self.expect(Next::Line)
     }
 
-    fn triangle_begin(&mut self, _: bool, _: usize, _: usize) -> Step<()> {
+    fn triangle_begin(&mut self, _: bool, _: usize, _: usize) -> GeozeroResult<()> {
         self.expect(Next::Shell)
     }
 
-    fn triangle_end(&mut self, _: bool, _: usize) -> Step<()> {
+    fn triangle_end(&mut self, _: bool, _: usize) -> GeozeroResult<()> {
         self.expect(Next::Line)
     }
 }

@@ -6,7 +6,9 @@ use geo::{Intersects, Rect};
 use rstar::primitives::{GeomWithData, Rectangle};
 use rstar::{AABB, RTree};
 
-use crate::{FeatureStore, LayerEncoder, TileId};
+use crate::layer::LayerEncoder;
+use crate::store::FeatureStore;
+use crate::tile_id::TileId;
 
 type Leaf = GeomWithData<Rectangle<[f64; 2]>, usize>;
 
@@ -81,10 +83,12 @@ impl Region {
         let copies = [0.0, -1.0, 1.0].map(|by| Rect::new((min.x + by, min.y), (max.x + by, max.y)));
         let (mut base, edits) = (self.base.find(copies), self.edits.find(copies));
         base.retain(|index| self.replaced.binary_search(index).is_err());
-        let sizes = (base.iter().map(|&index| self.base.store.get(index)))
-            .chain(edits.iter().map(|&index| self.edits.store.get(index)))
-            .map(|feature| size_of_val(feature.shape.coords) + feature.properties.len());
-        let size = sizes.sum();
+        let from_base = base.iter().map(|&index| self.base.store.get(index));
+        let from_edits = edits.iter().map(|&index| self.edits.store.get(index));
+        let size = from_base
+            .chain(from_edits)
+            .map(|feature| size_of_val(feature.shape.coords) + feature.properties.len())
+            .sum();
         Selection { base, edits, size }
     }
 

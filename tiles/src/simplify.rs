@@ -4,9 +4,9 @@
 
 use geo::{Coord, Vector2DOps};
 
-/// A zigzag takes time by the square of its length, so a long line is cut into pieces of this many segments.
-const PIECE: usize = 256;
-const LONG: usize = 4096;
+/// The worst case, a zigzag, takes quadratic time, so a long line is cut into pieces of this many segments.
+const PIECE_SEGMENTS: usize = 256;
+const LONG_LINE: usize = 4096;
 
 #[derive(Default)]
 pub struct Simplifier {
@@ -27,7 +27,11 @@ impl Simplifier {
         line: &'a [Coord],
         tolerance: f64,
     ) -> &'a [Coord] {
-        let piece = if line.len() > LONG { PIECE } else { LONG };
+        let piece = if line.len() > LONG_LINE {
+            PIECE_SEGMENTS
+        } else {
+            LONG_LINE
+        };
         self.simplify_pieces(line, tolerance, piece)
     }
 
@@ -49,7 +53,7 @@ impl Simplifier {
         }
         let mut start = 0;
         while let Some(&end) = self.pending.last() {
-            if let Some(offset) = farthest_beyond(&line[start..=end], tolerance) {
+            if let Some(offset) = farthest_vertex(&line[start..=end], tolerance) {
                 self.pending.push(start + offset);
             } else {
                 self.kept.push(line[end]);
@@ -63,7 +67,7 @@ impl Simplifier {
 
 /// The vertex farthest from the segment between the ends, if that is beyond the tolerance.
 #[inline]
-fn farthest_beyond(stretch: &[Coord], tolerance: f64) -> Option<usize> {
+fn farthest_vertex(stretch: &[Coord], tolerance: f64) -> Option<usize> {
     let [start, inner @ .., end] = stretch else {
         return None;
     };

@@ -4,13 +4,13 @@ use geo::Coord;
 
 use crate::grid::{GridPoint, Paths};
 
-/// Lifts every clipped coordinate above zero, where a cast rounds down. That is several times
+/// Moves every clipped coordinate above zero, where a cast rounds down. That is several times
 /// quicker than `f64::round`, and rounds halves the same way in neighbouring tiles.
-const LIFT: i32 = 1 << 16;
+const OFFSET: i32 = 1 << 16;
 
 #[inline]
 pub fn point(coord: Coord) -> GridPoint {
-    let round = |value: f64| (value + (f64::from(LIFT) + 0.5)) as i32 - LIFT;
+    let round = |value: f64| (value + (f64::from(OFFSET) + 0.5)) as i32 - OFFSET;
     GridPoint {
         x: round(coord.x),
         y: round(coord.y),

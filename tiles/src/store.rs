@@ -91,7 +91,7 @@ impl FeatureStore {
 
     /// Adds copies of the features at these places in another store.
     pub(crate) fn extend(&mut self, other: &Self, indices: impl Iterator<Item = usize>) {
-        let keys = self.keys.adopt(&other.keys);
+        let keys = self.keys.intern_all(&other.keys);
         for feature in indices.map(|index| other.get(index)) {
             self.push(feature.id, feature.shape, |properties| {
                 properties.copy(feature.properties, &keys);

@@ -1,7 +1,7 @@
 //! Thins a crowded layer to a budget, evenly and repeatably.
 //!
-//! Each feature draws a lot from a hash of itself, in which large features are favoured. The best
-//! lot in each cell of a coarse grid always stays, so no occupied area goes blank; the best of the
+//! Each feature gets a rank from a hash of itself, in which large features are favoured. The best
+//! ranked in each cell of a coarse grid always stays, so no occupied area goes blank; the best of the
 //! others fill the budget, so dense areas still look dense. Thinning part of the features early
 //! changes nothing in the result, which is what bounds memory.
 
@@ -10,7 +10,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::staging::{Feature, Staging};
 use crate::tile_id::EXTENT;
 
-/// A feature up to this many units across gets no favour.
+/// Only a feature more than this many units across is favoured.
 const SMALL: f32 = 32.0;
 
 pub fn thin(staging: &mut Staging, budget: usize) {
@@ -18,14 +18,14 @@ pub fn thin(staging: &mut Staging, budget: usize) {
     if features.len() <= budget {
         return;
     }
-    let mut drawn: Vec<_> = features.drain(..).map(|f| (lot(&f, bytes), f)).collect();
-    drawn.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| a.1.compare(&b.1, bytes)));
+    let mut ranked: Vec<_> = features.drain(..).map(|f| (rank(&f, bytes), f)).collect();
+    ranked.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| a.1.compare(&b.1, bytes)));
 
     // At most a quarter of the budget goes to the cells.
     let side = (budget / 4).isqrt().clamp(1, 128);
     let mut occupied = vec![false; side * side];
     let mut others = Vec::new();
-    for (_, feature) in drawn {
+    for (_, feature) in ranked {
         let step = |at: i32| ((at.max(0) as usize * side) / EXTENT as usize).min(side - 1);
         let cell = step(feature.anchor.y) * side + step(feature.anchor.x);
         if std::mem::replace(&mut occupied[cell], true) {
@@ -39,9 +39,9 @@ pub fn thin(staging: &mut Staging, budget: usize) {
     staging.compact();
 }
 
-/// Lower is better. An id draws the same lot in every tile, so a feature that crosses an edge or
+/// Lower is better. An id has the same rank in every tile, so a feature that crosses an edge or
 /// is zoomed into tends to stay.
-fn lot(feature: &Feature, bytes: &[u8]) -> u64 {
+fn rank(feature: &Feature, bytes: &[u8]) -> u64 {
     let hash = match feature.id {
         Some(id) => xxh3_64(&id.to_le_bytes()),
         None => xxh3_64(&bytes[feature.geometry.clone()]),

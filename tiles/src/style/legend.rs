@@ -1,11 +1,9 @@
 //! What a layer's colours mean.
 
-use indexmap::IndexMap;
 use serde::Serialize;
 use serde_json::Value;
 
-use super::Style;
-use super::node::{Node, StyleError};
+use super::model::Style;
 use super::property::Section;
 use super::setting::Setting;
 
@@ -30,56 +28,20 @@ pub struct LegendEntry {
     pub value: Option<String>,
 }
 
-/// The author's words for a legend.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Wording {
-    title: Option<String>,
-    labels: IndexMap<String, String>,
-    other: Option<String>,
-}
-
-impl Wording {
-    pub fn parse(node: &Node) -> Result<Self, StyleError> {
-        node.allow(&["title", "labels", "other"])?;
-        let text = |key| {
-            node.get(key)
-                .map(|node| node.text().map(str::to_owned))
-                .transpose()
-        };
-        let mut labels = IndexMap::new();
-        if let Some(written) = node.get("labels") {
-            for (category, label) in written.entries()? {
-                labels.insert(category.to_owned(), label.text()?.to_owned());
-            }
-        }
-        Ok(Self {
-            title: text("title")?,
-            labels,
-            other: text("other")?,
-        })
-    }
-}
-
 impl Style {
     /// The categories of the first colour that has any, or else the layer's one colour.
     pub fn legend(&self, layer: &str) -> Legend {
-        let colors = [
+        let sections = [
             Section::Line,
             Section::Fill,
             Section::Circle,
             Section::Outline,
-        ]
-        .map(|section| {
-            Some(
-                &self
-                    .sections
-                    .get(&section)?
-                    .entries
-                    .get(section.main_color()?)?
-                    .normal,
-            )
+        ];
+        let colors = sections.into_iter().filter_map(|section| {
+            let drawing = self.sections.get(&section)?;
+            let entry = drawing.entries.get(section.main_color()?)?;
+            Some(&entry.normal)
         });
-        let colors = colors.into_iter().flatten();
         let main = colors.min_by_key(|color| !matches!(color, Setting::Categories { .. }));
         let title = self.legend.title.as_deref().unwrap_or(layer).to_owned();
         let Some(Setting::Categories {

@@ -3,8 +3,8 @@
 use serde_json::{Value, json};
 
 use super::curve::{Curve, number};
+use super::model::{Drawing, Entry, Style};
 use super::property::Section;
-use super::{Drawing, Entry, Style};
 
 const POINTS: &[&str] = &["Point", "MultiPoint"];
 const LINES: &[&str] = &["LineString", "MultiLineString"];

@@ -2,11 +2,12 @@
 
 use serde_json::Value;
 
-use super::legend::Wording;
+use super::defaults;
+use super::legend_text::LegendText;
+use super::model::{Drawing, Entry, State, Style};
 use super::node::{Node, StyleError};
 use super::property::{Kind, Property, Section};
 use super::setting::{HasProperty, Setting};
-use super::{Drawing, Entry, State, Style, defaults};
 
 impl Style {
     /// The style of the layer called `layer`, which has the properties for which `has` holds.
@@ -20,7 +21,7 @@ impl Style {
                 .into_iter()
                 .map(|s| (s, Drawing::default()))
                 .collect(),
-            legend: Wording::default(),
+            legend: LegendText::default(),
         };
         style.apply(&Node::root(&defaults::style(layer)), has)?;
         if let Some(written) = written {
@@ -34,14 +35,8 @@ impl Style {
 
     fn apply(&mut self, root: &Node, has: HasProperty) -> Result<(), StyleError> {
         let sections = Section::ALL.map(Section::name);
-        root.allow(
-            &[
-                &sections[..],
-                &State::ALL.map(State::name),
-                &["color", "legend"],
-            ]
-            .concat(),
-        )?;
+        let states = State::ALL.map(State::name);
+        root.allow(&[&sections[..], &states, &["color", "legend"]].concat())?;
 
         let fill_color = root.get("fill").and_then(|fill| fill.get("fill-color"));
         for section in Section::ALL {
@@ -74,7 +69,7 @@ impl Style {
             }
         }
         if let Some(legend) = root.get("legend") {
-            self.legend = Wording::parse(&legend)?;
+            self.legend = LegendText::parse(&legend)?;
         }
         Ok(())
     }
@@ -134,7 +129,9 @@ impl Drawing {
         written: &Node,
         has: HasProperty,
     ) -> Result<(), StyleError> {
-        let changeable = (section.properties().iter())
+        let changeable = section
+            .properties()
+            .iter()
             .filter(|p| p.is_paint && matches!(p.kind, Kind::Number(..) | Kind::Color));
         written.allow(&changeable.map(|it| it.name).collect::<Vec<_>>())?;
         for (name, value) in written.entries()? {
