@@ -3,12 +3,16 @@
 use std::fmt;
 
 use geo::{Coord, Rect};
+use pointy::BBox;
+use squarepeg::{MapGrid, Peg};
 
 /// The width of a tile in its own integer units.
 pub const EXTENT: u32 = 4096;
 
 /// The deepest zoom. Its units are still far wider than the precision of a coordinate.
 pub const MAX_ZOOM: u8 = 30;
+
+const WEB_MERCATOR: i32 = 3857;
 
 /// A tile that exists. `y` counts from the north.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -30,7 +34,7 @@ impl TileId {
     pub fn new(z: u8, x: u32, y: u32) -> Result<Self, TileIdError> {
         if z > MAX_ZOOM {
             Err(TileIdError::Zoom(z))
-        } else if x >> z != 0 || y >> z != 0 {
+        } else if Peg::new(z.into(), x, y).is_none() {
             Err(TileIdError::OutsideGrid { z, x, y })
         } else {
             Ok(Self { z, x, y })
@@ -56,14 +60,15 @@ impl TileId {
 
     /// The tile and its buffer in world coordinates. It overhangs the world at the edges.
     pub fn bounds(self, buffer: u32) -> Rect {
-        let margin = f64::from(buffer) / f64::from(EXTENT);
-        let corner = |offset: f64| {
-            Coord {
-                x: f64::from(self.x) + offset,
-                y: f64::from(self.y) + offset,
-            } / self.across()
-        };
-        Rect::new(corner(-margin), corner(1.0 + margin))
+        let peg = Peg::new(self.z.into(), self.x, self.y);
+        let peg = peg.unwrap_or_else(|| unreachable!("a TileId is inside the grid"));
+        // Over the unit square every corner is exact. The grid's y runs north, and the world's south.
+        let grid = MapGrid::new(WEB_MERCATOR, BBox::new([(0.0, 0.0), (1.0, 1.0)]));
+        let tile = grid.peg_bbox(peg);
+        let margin = f64::from(buffer) / f64::from(EXTENT) / self.across();
+        let north_west = (tile.x_min() - margin, 1.0 - tile.y_max() - margin);
+        let south_east = (tile.x_max() + margin, 1.0 - tile.y_min() + margin);
+        Rect::new(north_west, south_east)
     }
 
     /// The boxes inside the world from which this tile draws: its own, and the far side of the
@@ -132,6 +137,29 @@ mod tests {
         let error = TileId::new(1, 2, 0).unwrap_err().to_string();
         assert!(error.contains("from 0 to 1"), "{error}");
         assert_eq!(TileId::new(31, 0, 0), Err(TileIdError::Zoom(31)));
+    }
+
+    #[test]
+    fn bounds_are_exact_at_every_zoom() {
+        for z in 0..=MAX_ZOOM {
+            let last = (1 << z) - 1;
+            for (x, y) in [(0, 0), (last, last), (last / 3, last / 2), (last, 0)] {
+                let tile = TileId::new(z, x, y).unwrap();
+                for buffer in [0, 1, 64, EXTENT] {
+                    // In tile units the corners are whole numbers, which an `f64` holds exactly.
+                    let units = |index: u32| f64::from(index) * f64::from(EXTENT);
+                    let margin = f64::from(buffer);
+                    let expected = [
+                        Coord::from((units(x) - margin, units(y) - margin)),
+                        Coord::from((units(x + 1) + margin, units(y + 1) + margin)),
+                    ];
+                    let bounds = tile.bounds(buffer);
+                    let corners = [bounds.min(), bounds.max()].map(|it| it * units(last + 1));
+                    assert_eq!(corners, expected, "{tile} with a buffer of {buffer}");
+                }
+                assert_eq!(TileId::holding(z, tile.bounds(0).center()), tile);
+            }
+        }
     }
 
     #[test]

@@ -5,4 +5,5 @@ mod decode;
 mod detail;
 mod geometry;
 mod layers;
+mod oracle;
 mod styles;
