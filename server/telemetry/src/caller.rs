@@ -1,4 +1,4 @@
-//! Who a piece of work is for, as far as sharing the server goes.
+//! Identifies a caller, so that each gets a fair share of the server.
 
 use std::hash::{BuildHasher, Hash};
 use std::net::IpAddr;
@@ -14,7 +14,7 @@ static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::default);
 pub struct CallerId {
     pub role: u64,
     individual: u64,
-    /// Nobody has vouched for it, or not yet.
+    /// Whether the caller has no credentials, or they have not been checked yet.
     pub is_anonymous: bool,
 }
 

@@ -7,23 +7,24 @@ use platmap_model::RoleName;
 use tokio::task::JoinHandle;
 use tokio::task::futures::TaskLocalFuture;
 
-use crate::{CallerId, Parent};
+use crate::caller::CallerId;
+use crate::parent::Parent;
 
 pub const REQUEST_ID: HeaderName = HeaderName::from_static("x-request-id");
 
-const LONGEST_ID: usize = 128;
+const MAX_ID_BYTES: usize = 128;
 
 tokio::task_local! {
     static CURRENT: Context;
 }
 
-/// Cheap to clone. The default is that of work which nobody asked for.
+/// Cheap to clone. The default is for the server's own background work.
 #[derive(Clone, Default)]
 pub struct Context {
     request: Option<Arc<Request>>,
     pub(crate) parent: Option<Arc<Parent>>,
     /// Takes the place of the request's caller.
-    stand_in: Option<CallerId>,
+    caller_override: Option<CallerId>,
 }
 
 struct Request {
@@ -39,9 +40,11 @@ impl Request {
 }
 
 impl Context {
-    /// Takes the caller's request id if it is fit for a log, and otherwise makes one.
+    /// Takes the caller's request id if it is safe to log, and otherwise makes one.
     pub fn of_request(headers: &HeaderMap) -> Self {
-        let given = headers.get(REQUEST_ID).filter(|id| is_fit(id.as_bytes()));
+        let given = headers
+            .get(REQUEST_ID)
+            .filter(|id| is_safe_to_log(id.as_bytes()));
         let request = Request {
             id: given.cloned().unwrap_or_else(new_id),
             role: OnceLock::new(),
@@ -61,7 +64,7 @@ impl Context {
     pub fn current_caller() -> Option<CallerId> {
         let caller = |context: &Self| {
             context
-                .stand_in
+                .caller_override
                 .or_else(|| *context.request.as_ref()?.caller())
         };
         CURRENT.try_with(caller).ok().flatten()
@@ -70,7 +73,7 @@ impl Context {
     /// The same work, counted against the share of `caller`.
     #[must_use]
     pub fn on_behalf_of(mut self, caller: CallerId) -> Self {
-        self.stand_in = Some(caller);
+        self.caller_override = Some(caller);
         self
     }
 
@@ -94,10 +97,12 @@ impl Context {
         self.parent.as_deref()
     }
 
+    /// Makes this the current context while the future runs.
     pub fn around<F: Future>(self, work: F) -> TaskLocalFuture<Self, F> {
         CURRENT.scope(self, work)
     }
 
+    /// Makes this the current context while the function runs.
     pub fn during<T>(self, work: impl FnOnce() -> T) -> T {
         CURRENT.sync_scope(self, work)
     }
@@ -116,7 +121,7 @@ pub fn spawn_blocking<T: Send + 'static>(
     tokio::task::spawn_blocking(|| context.during(work))
 }
 
-/// Says whose the current request has proved to be.
+/// Records the role that the current request has authenticated as.
 pub fn note_role(role: &RoleName) {
     let _ = CURRENT.try_with(|context| {
         let request = context.request.as_ref();
@@ -143,9 +148,9 @@ pub fn propagate(headers: &mut HeaderMap) {
     }
 }
 
-fn is_fit(id: &[u8]) -> bool {
+fn is_safe_to_log(id: &[u8]) -> bool {
     let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_.:/+=@|".contains(byte);
-    (1..=LONGEST_ID).contains(&id.len()) && id.iter().all(is_plain)
+    (1..=MAX_ID_BYTES).contains(&id.len()) && id.iter().all(is_plain)
 }
 
 /// A version 4 UUID, as Hasura's are. It is no secret, so it need not be hard to guess.

@@ -1,7 +1,7 @@
-//! What the server tells about itself.
+//! Request ids, spans and metrics, which the other crates report to. Nothing here does I/O.
 //!
 //! A task carries the [`Context`] of the request that it works for, so no function has to pass it on. While no
-//! collector is set, a [`Span`] is one `None`. Nothing here does I/O.
+//! collector is set, a [`Span`] is one `None`.
 
 mod caller;
 mod context;
@@ -13,7 +13,7 @@ mod span;
 pub use caller::CallerId;
 pub use context::{Context, REQUEST_ID, carry, note_caller, note_role, propagate, spawn_blocking};
 pub use parent::Parent;
-pub use span::{Attribute, Kind, Record, Span};
+pub use span::{Kind, Span};
 
 /// The log's targets for the line of each request, and of each GraphQL operation. Hasura calls them so.
 pub const HTTP_LOG: &str = "http-log";

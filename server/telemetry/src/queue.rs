@@ -1,38 +1,42 @@
-//! The spans that wait for the collector. Adding one never waits: when the queue is full, it is dropped and counted.
+//! The finished spans that wait for the collector. Adding one never waits: when the queue is full, it is dropped and counted.
+//!
+//! The SDK's batch processor is not used: its settings cannot change while it runs, and it does not give out the
+//! number of spans that it drops.
 
 use std::collections::VecDeque;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use opentelemetry_sdk::error::OTelSdkResult;
+use opentelemetry_sdk::trace::{Span, SpanData, SpanProcessor};
 use tokio::sync::Notify;
 
-use crate::Record;
 use crate::metrics::METRICS;
 
-/// It holds four batches, and at least this many spans.
-const LEAST_ROOM: usize = 2048;
+/// The queue holds four batches, and at least this many spans.
+const MIN_CAPACITY: usize = 2048;
 
 /// 0 while nothing is traced.
 static BATCH_SIZE: AtomicUsize = AtomicUsize::new(0);
-static WAITING: Mutex<VecDeque<Record>> = Mutex::new(VecDeque::new());
-/// Those that wait, and those that are being sent.
-static UNSETTLED: AtomicUsize = AtomicUsize::new(0);
-static DUE: Notify = Notify::const_new();
+static WAITING: Mutex<VecDeque<SpanData>> = Mutex::new(VecDeque::new());
+/// How many spans wait or are being sent.
+static UNSENT: AtomicUsize = AtomicUsize::new(0);
+static BATCH_DUE: Notify = Notify::const_new();
 
 /// Spans that are being sent.
 pub struct Batch {
-    pub records: Vec<Record>,
+    pub spans: Vec<SpanData>,
     length: usize,
 }
 
 impl Drop for Batch {
     fn drop(&mut self) {
-        UNSETTLED.fetch_sub(self.length, Relaxed);
+        UNSENT.fetch_sub(self.length, Relaxed);
     }
 }
 
-fn waiting() -> MutexGuard<'static, VecDeque<Record>> {
+fn waiting() -> MutexGuard<'static, VecDeque<SpanData>> {
     WAITING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -45,45 +49,68 @@ pub fn set_batch_size(size: Option<usize>) {
     let mut waiting = waiting();
     BATCH_SIZE.store(size.unwrap_or(0), Relaxed);
     if size.is_none() {
-        UNSETTLED.fetch_sub(std::mem::take(&mut *waiting).len(), Relaxed);
+        UNSENT.fetch_sub(std::mem::take(&mut *waiting).len(), Relaxed);
     }
 }
 
-pub(crate) fn push(record: Record) {
+/// Takes each span from the SDK when it ends.
+#[derive(Debug)]
+pub(crate) struct Enqueue;
+
+impl SpanProcessor for Enqueue {
+    fn on_start(&self, _: &mut Span, _: &opentelemetry::Context) {}
+
+    fn on_end(&self, span: SpanData) {
+        push(span);
+    }
+
+    // The SDK's flush and shutdown block their thread, so the server calls the async `flush` below instead.
+    fn force_flush(&self) -> OTelSdkResult {
+        Ok(())
+    }
+
+    fn shutdown_with_timeout(&self, _: Duration) -> OTelSdkResult {
+        Ok(())
+    }
+}
+
+fn push(span: SpanData) {
     let mut waiting = waiting();
     let batch = BATCH_SIZE.load(Relaxed);
     if batch == 0 {
         return;
     }
-    if waiting.len() >= LEAST_ROOM.max(batch.saturating_mul(4)) {
-        return (METRICS.dropped_spans.with_label_values(&["buffer_full"])).inc();
+    if waiting.len() >= MIN_CAPACITY.max(batch.saturating_mul(4)) {
+        let dropped = METRICS.dropped_spans.with_label_values(&["buffer_full"]);
+        dropped.inc();
+        return;
     }
-    waiting.push_back(record);
-    UNSETTLED.fetch_add(1, Relaxed);
+    waiting.push_back(span);
+    UNSENT.fetch_add(1, Relaxed);
     if waiting.len() == batch {
-        DUE.notify_one();
+        BATCH_DUE.notify_one();
     }
 }
 
-/// A full batch as soon as there is one, or after `patience` whatever waits.
-pub async fn next_batch(patience: Duration) -> Batch {
+/// A full batch as soon as there is one, or after `timeout` whatever waits.
+pub async fn next_batch(timeout: Duration) -> Batch {
     let size = BATCH_SIZE.load(Relaxed);
     if waiting().len() < size {
-        let _ = tokio::time::timeout(patience, DUE.notified()).await;
+        let _ = tokio::time::timeout(timeout, BATCH_DUE.notified()).await;
     }
     let mut waiting = waiting();
     let length = size.min(waiting.len());
-    let records = waiting.drain(..length).collect();
-    Batch { records, length }
+    let spans = waiting.drain(..length).collect();
+    Batch { spans, length }
 }
 
-/// Gives what waits a chance to be sent before the program ends.
-pub async fn flush(patience: Duration) {
-    let settled = async {
-        while UNSETTLED.load(Relaxed) > 0 {
-            DUE.notify_one();
+/// Waits until every span has been sent, or for `timeout`. Call it before the program ends.
+pub async fn flush(timeout: Duration) {
+    let all_sent = async {
+        while UNSENT.load(Relaxed) > 0 {
+            BATCH_DUE.notify_one();
             tokio::time::sleep(Duration::from_millis(10)).await;
         }
     };
-    let _ = tokio::time::timeout(patience, settled).await;
+    let _ = tokio::time::timeout(timeout, all_sent).await;
 }

@@ -1,130 +1,120 @@
-//! One timed piece of work in a trace.
+//! One timed piece of work in a trace, recorded by the OpenTelemetry SDK.
+//!
+//! The SDK is called directly. Going through `tracing` and `tracing-opentelemetry` takes about twice as long
+//! for each traced request, and the difference is a tenth of the time of a cached tile.
 
-use std::borrow::Cow;
-use std::sync::Arc;
-use std::time::{Duration, Instant, SystemTime};
+use std::sync::{Arc, LazyLock};
 
+use opentelemetry::trace::{Span as _, Status, TraceContextExt, Tracer, TracerProvider};
+use opentelemetry::{InstrumentationScope, KeyValue};
+use opentelemetry_sdk::trace::{self as sdk, Sampler, SdkTracer, SdkTracerProvider, SpanLimits};
 use platmap_model::Error;
 use tokio::task::futures::TaskLocalFuture;
 
-use crate::{Context, Parent, queue};
+use crate::context::Context;
+use crate::parent::Parent;
+use crate::queue::{self, Enqueue};
+
+pub use opentelemetry::trace::SpanKind as Kind;
 
 /// A longer text is cut, so that the queue's memory is bounded.
-const LONGEST_TEXT: usize = 4096;
+const MAX_TEXT_BYTES: usize = 4096;
 
-/// It ends when it is dropped.
+/// The sampler and the limits are given so that the SDK does not take them from `OTEL_*` variables.
+static TRACER: LazyLock<SdkTracer> = LazyLock::new(|| {
+    let provider = SdkTracerProvider::builder()
+        .with_sampler(Sampler::ParentBased(Box::new(Sampler::AlwaysOn)))
+        .with_span_limits(SpanLimits::default())
+        .with_span_processor(Enqueue)
+        .build();
+    let scope = InstrumentationScope::builder("platmap").with_version(env!("CARGO_PKG_VERSION"));
+    provider.tracer_with_scope(scope.build())
+});
+
+/// It ends when it is dropped. While tracing is off it is `None`, and its methods do nothing.
 #[derive(Default)]
-pub struct Span(Option<Box<Open>>);
+pub struct Span(Option<Box<Started>>);
 
-struct Open {
-    record: Record,
-    started: Instant,
-}
-
-/// A span as the collector is told of it.
-pub struct Record {
-    pub own: Arc<Parent>,
-    pub parent_span: Option<u64>,
-    pub name: Cow<'static, str>,
-    pub kind: Kind,
-    pub start: SystemTime,
-    pub duration: Duration,
-    pub attributes: Vec<(&'static str, Attribute)>,
-    pub failed: bool,
-}
-
-#[derive(Clone, Copy)]
-pub enum Kind {
-    Internal,
-    Server,
-    Client,
-    Consumer,
-}
-
-pub enum Attribute {
-    Text(String),
-    Integer(i64),
+struct Started {
+    span: sdk::Span,
+    /// This span as the parent of others, here and in other services.
+    as_parent: Arc<Parent>,
 }
 
 impl Span {
-    /// Goes on with another service's trace, or else starts one.
+    /// Continues another service's trace, or else starts one.
     pub fn root(name: &'static str, kind: Kind, parent: impl FnOnce() -> Option<Parent>) -> Self {
         if !queue::is_open() {
             return Self(None);
         }
-        Self::open(name, kind, parent().as_ref())
+        Self::start(name, kind, parent().as_ref())
     }
 
-    /// Part of the current span. Outside a trace it is nothing.
+    /// Part of the current span. Outside a trace it records nothing.
     pub fn child(name: &'static str, kind: Kind) -> Self {
-        let parent = queue::is_open().then(Context::current);
-        let parent = parent.as_ref().and_then(Context::parent);
-        parent.map_or(Self(None), |parent| Self::open(name, kind, Some(parent)))
-    }
-
-    fn open(name: &'static str, kind: Kind, parent: Option<&Parent>) -> Self {
-        let own = Parent {
-            trace: parent.map_or_else(|| fastrand::u128(1..), |parent| parent.trace),
-            span: fastrand::u64(1..),
-            sampled: parent.is_none_or(|parent| parent.sampled),
-            state: parent.and_then(|parent| parent.state.clone()),
-        };
-        let record = Record {
-            own: Arc::new(own),
-            parent_span: parent.map(|parent| parent.span),
-            name: name.into(),
-            kind,
-            start: SystemTime::now(),
-            duration: Duration::ZERO,
-            attributes: Vec::new(),
-            failed: false,
-        };
-        let started = Instant::now();
-        Self(Some(Box::new(Open { record, started })))
-    }
-
-    fn record(&mut self) -> Option<&mut Record> {
-        let record = &mut self.0.as_mut()?.record;
-        record.own.sampled.then_some(record)
-    }
-
-    pub fn rename(&mut self, name: impl FnOnce() -> String) {
-        if let Some(record) = self.record() {
-            record.name = cut(&name()).into();
+        if !queue::is_open() {
+            return Self(None);
+        }
+        match Context::current().parent() {
+            Some(parent) => Self::start(name, kind, Some(parent)),
+            None => Self(None),
         }
     }
 
-    /// Never give it a value of a row, a variable or a credential.
+    fn start(name: &'static str, kind: Kind, parent: Option<&Parent>) -> Self {
+        let mut context = opentelemetry::Context::new();
+        if let Some(parent) = parent {
+            context = context.with_remote_span_context(parent.0.clone());
+        }
+        let builder = TRACER.span_builder(name).with_kind(kind);
+        let span = TRACER.build_with_context(builder, &context);
+        let as_parent = Arc::new(Parent(span.span_context().clone()));
+        Self(Some(Box::new(Started { span, as_parent })))
+    }
+
+    /// `None` also if the caller asked that its trace not be recorded.
+    fn recording(&mut self) -> Option<&mut sdk::Span> {
+        let span = &mut self.0.as_mut()?.span;
+        span.is_recording().then_some(span)
+    }
+
+    pub fn rename(&mut self, name: impl FnOnce() -> String) {
+        if let Some(span) = self.recording() {
+            span.update_name(truncated(&name()));
+        }
+    }
+
+    /// Sets an attribute. Never give it a value of a row, a variable or a credential.
     pub fn text(&mut self, key: &'static str, text: &str) {
-        if let Some(record) = self.record() {
-            record.attributes.push((key, Attribute::Text(cut(text))));
+        if let Some(span) = self.recording() {
+            span.set_attribute(KeyValue::new(key, truncated(text)));
         }
     }
 
     pub fn integer(&mut self, key: &'static str, number: impl TryInto<i64>) {
-        if let (Some(record), Ok(number)) = (self.record(), number.try_into()) {
-            record.attributes.push((key, Attribute::Integer(number)));
+        if let (Some(span), Ok(number)) = (self.recording(), number.try_into()) {
+            span.set_attribute(KeyValue::new(key, number));
         }
     }
 
-    pub fn fail(&mut self, kind: &str) {
-        self.text("error.type", kind);
-        if let Some(record) = self.record() {
-            record.failed = true;
+    pub fn fail(&mut self, error_type: &str) {
+        self.text("error.type", error_type);
+        if let Some(span) = self.recording() {
+            span.set_status(Status::error(""));
         }
     }
 
-    /// Only an error's code is told, since its message may quote a value.
+    /// Fails the span on an error. Only the error's code is recorded, since its message may quote a value.
     pub fn note<T>(&mut self, outcome: &Result<T, Error>) {
         if let Err(error) = outcome {
             self.fail(error.code.as_str());
         }
     }
 
-    /// `context`, within this span.
+    /// `context`, with this as its current span.
     pub fn within(&self, mut context: Context) -> Context {
-        if let Some(open) = &self.0 {
-            context.parent = Some(open.record.own.clone());
+        if let Some(started) = &self.0 {
+            context.parent = Some(started.as_parent.clone());
         }
         context
     }
@@ -135,15 +125,6 @@ impl Span {
     }
 }
 
-impl Drop for Span {
-    fn drop(&mut self) {
-        if let Some(mut open) = self.0.take().filter(|open| open.record.own.sampled) {
-            open.record.duration = open.started.elapsed();
-            queue::push(open.record);
-        }
-    }
-}
-
-fn cut(text: &str) -> String {
-    text[..text.floor_char_boundary(LONGEST_TEXT)].to_owned()
+fn truncated(text: &str) -> String {
+    text[..text.floor_char_boundary(MAX_TEXT_BYTES)].to_owned()
 }

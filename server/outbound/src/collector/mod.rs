@@ -51,7 +51,7 @@ async fn export_all(mut collectors: watch::Receiver<Option<Arc<Collector>>>) {
     while collectors.wait_for(Option::is_some).await.is_ok() {
         let batch = queue::next_batch(BATCH_DELAY).await;
         let collector = collectors.borrow().clone();
-        let Some(collector) = collector.filter(|_| !batch.records.is_empty()) else {
+        let Some(collector) = collector.filter(|_| !batch.spans.is_empty()) else {
             continue;
         };
         let outcome = collector.export(batch).await;
@@ -66,8 +66,8 @@ async fn export_all(mut collectors: watch::Receiver<Option<Arc<Collector>>>) {
 
 impl Collector {
     async fn export(&self, mut batch: Batch) -> Result<(), String> {
-        let count = batch.records.len() as u64;
-        let body = encode::encode(std::mem::take(&mut batch.records), &self.resource);
+        let count = batch.spans.len() as u64;
+        let body = encode::encode(std::mem::take(&mut batch.spans), &self.resource);
         let mut pauses = RETRY_PAUSES.into_iter();
         loop {
             let answer = self.handler.post("application/x-protobuf", body.clone());

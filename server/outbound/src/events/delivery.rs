@@ -28,7 +28,7 @@ pub async fn deliver(event: &Event, trigger: &Trigger) -> Attempt {
             let session = serde_json::from_str(session).map_or(Value::Null, Value::Object);
             change["session_variables"] = session.clone();
             change["trace_context"] = Context::current().parent().map_or(Value::Null, |it| {
-                let sampled = u8::from(it.sampled).to_string();
+                let sampled = u8::from(it.is_sampled()).to_string();
                 json!({"sampling_state": sampled, "span_id": it.span_id(), "trace_id": it.trace_id()})
             });
             let body = json!({
