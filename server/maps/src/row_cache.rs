@@ -1,4 +1,4 @@
-//! Caches the decoded rows of the regions that are being looked at, so that their tiles freshness no query.
+//! Caches the decoded rows of the regions that are being looked at, so that their tiles need no query.
 //!
 //! A region is what one tile reads, by the same statement, so PostgreSQL stays the only judge of who
 //! sees what. The rows of each tile that was read are kept, and serve the tiles inside it too. Where

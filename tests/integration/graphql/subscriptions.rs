@@ -165,7 +165,7 @@ async fn equal_subscriptions_share_one_query() {
         socket.data().await;
         sockets.push(socket);
     }
-    // The change feed coming up may cause another run or two.
+    // The change listener coming up may cause another run or two.
     let runs = app.database.value("select last_value from runs").await;
     assert!(runs.as_i64().unwrap() < 5, "{runs} runs");
 }

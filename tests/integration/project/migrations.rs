@@ -150,7 +150,7 @@ async fn a_baseline_and_a_seed_from_a_served_database_rebuild_it_elsewhere() {
         json!({"table": {"schema": "gis", "name": "parks"}}),
     )
     .await;
-    crate::support::eventually("the change feed's triggers are there", async || {
+    crate::support::eventually("the change triggers are there", async || {
         app.admin().get("/tiles/gis_parks/0/0/0").await;
         app.database
             .value("select count(*) from pg_trigger where tgname like 'platmap%'")
