@@ -22,7 +22,8 @@ impl View {
     }
 
     async fn extent(&self) -> Result<Option<Area>, Error> {
-        let extent = (self.authorizer()).extent(self.rows(), self.layer.in_lon_lat())?;
+        let shape = self.layer.in_lon_lat();
+        let extent = self.authorizer().extent(self.rows(), shape)?;
         let statement = extent.print()?;
         let answer = self.executor()?.select_in(Lane::Bulk, &statement).await?;
         let answer: Value = serde_json::from_slice(answer.as_bytes()).unwrap_or_default();
