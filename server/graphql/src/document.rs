@@ -8,7 +8,7 @@ use apollo_compiler::parser::Parser;
 use apollo_compiler::{Name, Node};
 use platmap_model::Error;
 
-use crate::effort::Effort;
+use crate::cost::Cost;
 use crate::limits::{self, exceeded};
 
 const REMEMBERED_BYTES: u64 = 64 << 20;
@@ -42,7 +42,7 @@ impl Documents {
 
 pub struct Document {
     /// Each with the reason why it cannot run, if it has one. As in Hasura, that holds up no other operation.
-    operations: Vec<(Node<OperationDefinition>, Result<Effort, Error>)>,
+    operations: Vec<(Node<OperationDefinition>, Result<Cost, Error>)>,
     /// Those that a usable operation spreads are all here, and form no cycle.
     pub fragments: HashMap<Name, Node<FragmentDefinition>>,
     normal_form: OnceLock<String>,
@@ -111,15 +111,15 @@ impl Document {
                 }
             }
         }
-        let mut scale = Scale {
+        let mut measurer = Measurer {
             fragments: &fragments,
             sizes: HashMap::new(),
         };
         let operations = operations.into_iter().map(|operation| {
-            let size = scale
+            let size = measurer
                 .measure(&operation.selection_set, 0)
                 .and_then(Size::check);
-            (operation, size.map(|size| size.effort))
+            (operation, size.map(|size| size.cost))
         });
         Ok(Self {
             operations: operations.collect(),
@@ -132,7 +132,7 @@ impl Document {
     pub fn operations(&self) -> impl Iterator<Item = Result<&Node<OperationDefinition>, Error>> {
         self.operations
             .iter()
-            .map(|(operation, effort)| effort.clone().map(|_| operation))
+            .map(|(operation, cost)| cost.clone().map(|_| operation))
     }
 
     /// The text without what clients vary: spacing, the order of fragments, and `__typename`.
@@ -157,13 +157,13 @@ impl Document {
     pub fn operation(
         &self,
         name: Option<&str>,
-    ) -> Result<(&Node<OperationDefinition>, Effort), Error> {
+    ) -> Result<(&Node<OperationDefinition>, Cost), Error> {
         let name = name.filter(|name| !name.is_empty());
         let mut candidates = self.operations.iter().filter(|(operation, _)| {
             name.is_none_or(|name| operation.name.as_deref() == Some(name))
         });
         let message = match (candidates.next(), candidates.next(), name) {
-            (Some((operation, effort)), None, _) => return Ok((operation, effort.clone()?)),
+            (Some((operation, cost)), None, _) => return Ok((operation, cost.clone()?)),
             (None, _, None) => "the query holds no operation".to_owned(),
             (None, _, Some(name)) => format!("the query holds no operation named \"{name}\""),
             (_, _, None) => {
@@ -200,7 +200,7 @@ struct Size {
     depth: usize,
     /// Fragments count as levels too.
     nesting: usize,
-    effort: Effort,
+    cost: Cost,
 }
 
 impl Size {
@@ -221,13 +221,13 @@ impl Size {
 }
 
 /// Measures each fragment once, so that fragments which multiply each other cost no time.
-struct Scale<'a> {
+struct Measurer<'a> {
     fragments: &'a HashMap<Name, Node<FragmentDefinition>>,
     /// `None` while it is being measured.
     sizes: HashMap<Name, Option<Result<Size, Error>>>,
 }
 
-impl Scale<'_> {
+impl Measurer<'_> {
     fn measure(&mut self, selections: &[Selection], level: usize) -> Result<Size, Error> {
         if level > limits::NESTING {
             return Err(exceeded(limits::NESTING, "levels of nesting"));
@@ -246,22 +246,22 @@ impl Scale<'_> {
                     size.depth += 1;
                     if is_introspection(&field.name) {
                         size.introspection = size.fields;
-                        size.effort = size.effort.and(Effort::OF_INTROSPECTION);
+                        size.cost = size.cost.and(Cost::OF_INTROSPECTION);
                     }
                     size
                 }
             };
             let own = match selection {
-                Selection::InlineFragment(inline) => Effort::of(&[], &inline.directives),
-                Selection::FragmentSpread(spread) => Effort::of(&[], &spread.directives),
-                Selection::Field(field) => Effort::of(&field.arguments, &field.directives),
+                Selection::InlineFragment(inline) => Cost::of(&[], &inline.directives),
+                Selection::FragmentSpread(spread) => Cost::of(&[], &spread.directives),
+                Selection::Field(field) => Cost::of(&field.arguments, &field.directives),
             };
             total = Size {
                 fields: total.fields.saturating_add(size.fields).saturating_add(1),
                 introspection: total.introspection.saturating_add(size.introspection),
                 depth: total.depth.max(size.depth),
                 nesting: total.nesting.max(size.nesting + 1),
-                effort: total.effort.and(size.effort).and(own),
+                cost: total.cost.and(size.cost).and(own),
             };
         }
         Ok(total)

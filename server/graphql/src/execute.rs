@@ -1,77 +1,20 @@
 //! Runs one operation's plan, and adds what it gives to the answer.
 
-use platmap_capacity::{Reservation, blocking};
-use platmap_model::{Code, Error, Session};
-use platmap_query::{Lane, Outcome, Snapshot, Transaction};
+use platmap_capacity::blocking;
+use platmap_model::{Code, Error};
+use platmap_query::{Lane, Outcome, Transaction};
 
 use crate::answer::Answer;
-use crate::beyond::{Budget, Context};
-use crate::observe::Observed;
+use crate::external::{Budget, Context};
 use crate::plan::{Plan, Step};
-use crate::planning::Planning;
-use crate::schema::{Schema, Schemas};
-use crate::{Caller, Graphql, Request};
-
-impl Graphql {
-    /// Adds the `data` of a query or a mutation to `answer`.
-    pub(crate) async fn run(
-        &self,
-        caller: &Caller,
-        request: &Request,
-        memory: &Reservation,
-        answer: &mut Answer,
-    ) -> Result<(), Error> {
-        let snapshot = self.0.engine.snapshot();
-        let planning = Planning {
-            graphql: self,
-            snapshot: &snapshot,
-            schemas: &snapshot.derived(Schemas::new),
-            session: &caller.session,
-            request,
-            memory,
-        };
-        let mut observed = Observed::start(request, &caller.session, Observed::child_span());
-        let work = async {
-            let plan = planning.reuse_or_plan().await?;
-            memory.trim();
-            observed.kind = Some(plan.operation);
-            if plan.operation.is_subscription() {
-                let message = "a subscription needs a WebSocket; open one to this same URL";
-                return Err(Error::new(Code::NotSupported, message));
-            }
-            plan.run(self.context(&snapshot, caller), answer).await
-        };
-        let outcome = observed.span.around(work).await;
-        observed.end(&snapshot, outcome.as_ref().map(|()| Some(&*answer)));
-        outcome
-    }
-
-    pub(crate) fn context<'a>(&'a self, snapshot: &'a Snapshot, caller: &'a Caller) -> Context<'a> {
-        Context {
-            snapshot,
-            action_log: &self.0.action_log,
-            caller,
-        }
-    }
-
-    pub(crate) fn schema<'a>(
-        &'a self,
-        snapshot: &'a Snapshot,
-        schemas: &'a Schemas,
-        session: &'a Session,
-    ) -> Schema<'a> {
-        Schema {
-            catalog: snapshot.catalog(),
-            options: &self.0.options,
-            session,
-            types: schemas.of(session),
-        }
-    }
-}
 
 impl Plan<'_> {
     /// Adds the response's `data` to `answer`.
     pub async fn run(self, context: Context<'_>, answer: &mut Answer) -> Result<(), Error> {
+        if self.operation.is_subscription() {
+            let message = "a subscription needs a WebSocket; open one to this same URL";
+            return Err(Error::new(Code::NotSupported, message));
+        }
         if !self.only_reads() {
             answer.keep_whole();
         }
@@ -79,7 +22,7 @@ impl Plan<'_> {
         let outcome = if self.validations.is_empty() && self.joins.is_empty() {
             run_steps(self.steps, context, &mut budget, answer).await
         } else {
-            Box::pin(self.run_beyond(context, &mut budget, answer)).await
+            Box::pin(self.run_with_external(context, &mut budget, answer)).await
         };
         outcome.map_err(|error| match error.code {
             // The status 503 says that nothing was done, and invites the client to send it again.
@@ -90,7 +33,7 @@ impl Plan<'_> {
         })
     }
 
-    async fn run_beyond(
+    async fn run_with_external(
         self,
         context: Context<'_>,
         budget: &mut Budget,
@@ -129,11 +72,11 @@ async fn run_steps(
         match (step, &mut transaction, &outcome) {
             (Step::Begin(source, tables), open, _) => {
                 commit(open.take(), budget).await?;
-                let begin =
-                    (snapshot.executor(source)?).begin(Lane::Prompt, &caller.session, &tables);
+                let executor = snapshot.executor(source)?;
+                let begin = executor.begin(Lane::Prompt, &caller.session, &tables);
                 *open = Some(Box::pin(begin).await?);
             }
-            (Step::Call(call), open, _) => {
+            (Step::External(call), open, _) => {
                 commit(open.take(), budget).await?;
                 let reply = Box::pin(call.run(context, budget)).await?;
                 answer.push(reply.value.to_string())?;

@@ -12,8 +12,10 @@ use tokio::task::JoinSet;
 
 use crate::answer::{Answer, failure};
 use crate::caller::Caller;
-use crate::effort::HEAVY_BYTES;
-use crate::{Graphql, Request, limits};
+use crate::cost::HEAVY_BYTES;
+use crate::door::Graphql;
+use crate::limits;
+use crate::request::Request;
 
 /// What an HTTP request asks for.
 pub enum Work {

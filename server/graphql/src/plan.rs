@@ -10,8 +10,8 @@ use platmap_model::{Error, SourceName, TableId};
 use platmap_query::{AgentQuery, Authorized, Authorizer, PermittedWrite, Statement};
 use serde_json::Value;
 
-use crate::beyond::{Call, Join, Validation};
 use crate::bind::Field;
+use crate::external::{ExternalField, Join, Validation};
 use crate::introspection::Introspection;
 use crate::limits::check_calls;
 use crate::lower::{Lowering, Reply, Report, Stream};
@@ -73,7 +73,7 @@ pub enum Step<'a> {
     /// Commits what was written before, and starts a transaction on this source, for writes to these tables.
     Begin(&'a SourceName, Vec<TableId>),
     /// Commits what was written before, so that the handler sees it and no lock waits for its answer.
-    Call(Box<Call<'a>>),
+    External(Box<ExternalField<'a>>),
     /// Adds nothing itself. The steps after it report on it.
     Write(Box<Authorized<'a, PermittedWrite<'a>>>),
     AffectedRows,
@@ -94,21 +94,20 @@ pub struct Planner<'a, 'i> {
 }
 
 impl<'a, 'i> Planner<'a, 'i> {
-    pub fn plan(
+    pub fn new(
         schema: Schema<'a>,
         introspection: &'i Introspection<'i>,
         query: &'i str,
         operation: OperationType,
-        fields: &[Field<'_>],
         memory: &'i Reservation,
-    ) -> Result<Plan<'a>, Error> {
+    ) -> Self {
         let plan = Plan {
             operation,
             steps: Vec::new(),
             validations: Vec::new(),
             joins: Vec::new(),
         };
-        let mut planner = Self {
+        Self {
             schema,
             introspection,
             query,
@@ -117,13 +116,17 @@ impl<'a, 'i> Planner<'a, 'i> {
             memory,
             calls: 0,
             plan,
-        };
-        planner.object(fields)?;
-        if schema.catalog.has_links() {
-            Join::gather(schema, fields, &mut Vec::new(), &mut planner.plan.joins)?;
         }
-        planner.count_calls(planner.plan.joins.len())?;
-        Ok(planner.plan)
+    }
+
+    /// Lowers each of the operation's root fields to a query, and has the authorizer check it.
+    pub fn authorize(mut self, fields: &[Field<'_>]) -> Result<Plan<'a>, Error> {
+        self.object(fields)?;
+        if self.schema.catalog.has_links() {
+            Join::gather(self.schema, fields, &mut Vec::new(), &mut self.plan.joins)?;
+        }
+        self.count_calls(self.plan.joins.len())?;
+        Ok(self.plan)
     }
 
     fn text(&mut self, text: &str) {
@@ -164,8 +167,8 @@ impl<'a, 'i> Planner<'a, 'i> {
             Meaning::Action(_) | Meaning::Outcome(_) | Meaning::Remote(..) => {
                 self.count_calls(1)?;
                 let query = self.shared_query.get_or_init(|| self.query.into());
-                let call = Call::new(self.schema, self.plan.operation, query, field)?;
-                self.plan.steps.push(Step::Call(Box::new(call)));
+                let call = ExternalField::new(self.schema, self.plan.operation, query, field)?;
+                self.plan.steps.push(Step::External(Box::new(call)));
                 self.writing = None;
             }
             Meaning::Read(origin, Form::Stream) => {

@@ -7,7 +7,7 @@ use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-use crate::effort::HEAVY_BYTES;
+use crate::cost::HEAVY_BYTES;
 
 pub type Variables<'a> = foldhash::HashMap<Cow<'a, str>, JsonText<'a>>;
 

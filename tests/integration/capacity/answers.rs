@@ -216,6 +216,7 @@ async fn a_quick_read_that_outgrows_its_short_form_is_run_in_full() {
     let sql = "create table shelves (id int primary key, note text);
                insert into shelves values (1, 'small'), (2, 'many'), (3, 'long'), (4, repeat('x', 300000));
                create table boxes (shelf_id int, label text);
+               alter table boxes alter label set storage external;
                insert into boxes values (1, 'a'), (1, 'b'), (3, repeat('x', 20000));
                insert into boxes select 2, 'x' from generate_series(1, 257);";
     let settings = [("PLATMAP_MERGE_READS_UNDER", "30000000")];

@@ -13,8 +13,8 @@ use serde_json::{Number, Value};
 
 use super::Arguments;
 use super::meter::Meter;
-use super::uses::{Marked, Uses, is_operand, takes_scalars};
-use crate::effort::own_weight;
+use super::uses::{SlotVariable, Uses, is_operand, takes_scalars};
+use crate::cost::own_weight;
 use crate::request::Variables;
 use crate::schema::{Definition, Input, Key, Kind, Member, PLACEHOLDER, Part, Reference, Schema};
 
@@ -31,9 +31,9 @@ pub(super) struct Inputs<'a> {
     variables: HashMap<&'a str, (&'a VariableDefinition, Option<Given<'a>>)>,
     /// The type that each [`Given::Unknown`] was taken as.
     pub unknown: HashMap<&'a Name, Key>,
-    /// `None` unless values are being marked.
-    pub marked: Option<Vec<Marked>>,
-    /// The variables that have been looked at, other than to mark their values.
+    /// The variables that only fill a slot of a statement. `None` unless the operation is a query.
+    pub slots: Option<Vec<SlotVariable>>,
+    /// The variables that have been looked at, other than to fill a slot.
     read: RefCell<HashSet<&'a str>>,
     pub meter: Meter<'a>,
     filter_depth: usize,
@@ -77,7 +77,7 @@ impl<'a> Inputs<'a> {
             schema,
             variables,
             unknown: HashMap::new(),
-            marked: None,
+            slots: None,
             read: RefCell::default(),
             meter,
             filter_depth: 0,
@@ -91,13 +91,13 @@ impl<'a> Inputs<'a> {
     }
 
     pub fn into_uses(self) -> Uses {
-        let (marked, read) = (self.marked.unwrap_or_default(), self.read.into_inner());
+        let (slots, read) = (self.slots.unwrap_or_default(), self.read.into_inner());
         let names = self.variables.values().map(|(variable, _)| &variable.name);
         let shaping = names.filter(|name| {
-            read.contains(name.as_str()) || marked.iter().all(|it| it.variable != **name)
+            read.contains(name.as_str()) || slots.iter().all(|it| it.variable != **name)
         });
         let shaping = shaping.cloned().collect();
-        Uses { marked, shaping }
+        Uses { slots, shaping }
     }
 
     /// `are_key` says that they are the columns by which one row is found.
@@ -213,12 +213,12 @@ impl<'a> Inputs<'a> {
             return Ok(None);
         };
         let value = self.value(given, expected, &input.takes)?;
-        if let (Some(name), Some(all), Given::Json(json)) = (variable, &mut self.marked, given) {
+        if let (Some(name), Some(all), Given::Json(json)) = (variable, &mut self.slots, given) {
             let (variable, is_list) = (name.clone(), expected.is_list());
-            let marked = Marked { variable, is_list };
-            if marked.takes(json) {
+            let slot = SlotVariable { variable, is_list };
+            if slot.takes(json) {
                 self.read.get_mut().remove(name.as_str());
-                all.push(marked);
+                all.push(slot);
                 return Ok(Some(InputValue::Variable(all.len() - 1, Box::new(value))));
             }
         }

@@ -5,7 +5,7 @@
 use platmap_capacity::Reservation;
 use platmap_model::{Error, JsonText};
 
-use crate::effort::{BYTES_IN_A_VALUE, weight};
+use crate::cost::{BYTES_IN_A_VALUE, weight};
 use crate::limits::{self, exceeded};
 
 const FIELD_BYTES: usize = 600;

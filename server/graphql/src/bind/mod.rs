@@ -19,7 +19,7 @@ pub use input::constant;
 use meter::Meter;
 use platmap_capacity::Reservation;
 use platmap_model::{Error, InputValue};
-pub use uses::{Marked, Uses};
+pub use uses::{SlotVariable, Uses};
 
 use crate::document::{Document, is_introspection};
 use crate::request::Variables;
@@ -42,23 +42,21 @@ pub struct Field<'a> {
     pub written: Vec<&'a Node<ast::Field>>,
 }
 
-/// The operation's root fields. With `marks`, those of a query hold marked values, and how its variables are used is told.
+/// The operation's root fields. Also how its variables are used, which matters only for a query.
 pub fn bind<'a>(
     schema: Schema<'a>,
     document: &'a Document,
     operation: &'a OperationDefinition,
     variables: &Variables<'a>,
     memory: &'a Reservation,
-    marks: bool,
-) -> Result<(Vec<Field<'a>>, Option<Uses>), Error> {
+) -> Result<(Vec<Field<'a>>, Uses), Error> {
     let mut inputs = Inputs::new(
         schema,
         &operation.variables,
         Some(variables),
         Meter::new(Some(memory)),
     )?;
-    let marks = marks && operation.operation_type.is_query();
-    inputs.marked = marks.then(Vec::new);
+    inputs.slots = operation.operation_type.is_query().then(Vec::new);
     let mut binder = Binder {
         schema,
         document,
@@ -66,7 +64,7 @@ pub fn bind<'a>(
         fields: 0,
     };
     let fields = binder.operation(operation)?;
-    Ok((fields, marks.then(|| binder.inputs.into_uses())))
+    Ok((fields, binder.inputs.into_uses()))
 }
 
 /// An operation as far as it can be known without its variables' values. No field is skipped on account of one.

@@ -1,7 +1,7 @@
 //! Which variables shape a query, and which only give it values.
 //!
-//! A variable that is read at all shapes the query, unless it stands where lowering makes one literal of it.
-//! There its value is marked, so that the statement remembers where it went.
+//! A variable that stands where lowering makes one literal of it, such as the operand of a comparison, only fills a slot of
+//! the statement. Any other use, such as a `limit` or a whole `where`, may change the SQL: that variable shapes the query.
 
 use apollo_compiler::Name;
 use platmap_model::JsonText;
@@ -11,18 +11,18 @@ use crate::schema::{Input, Key};
 
 #[derive(Default)]
 pub struct Uses {
-    /// The variable of each marked value, by the value's number.
-    pub marked: Vec<Marked>,
+    /// In the order of the numbers by which statements know them.
+    pub slots: Vec<SlotVariable>,
     /// The other declared variables, and those that are also read elsewhere.
     pub shaping: Vec<Name>,
 }
 
-pub struct Marked {
+pub struct SlotVariable {
     pub variable: Name,
     pub is_list: bool,
 }
 
-impl Marked {
+impl SlotVariable {
     /// Whether binding would hand this value on as it is, and find no fault with it.
     pub fn takes(&self, value: JsonText<'_>) -> bool {
         let is_whole_list = || {

@@ -8,8 +8,8 @@ use platmap_query::{Members, Output, Rows, Select, Shape, Summary, Total};
 
 use super::value::call;
 use super::{Lowering, column, columns, count, members, misplaced};
-use crate::beyond::key_members;
 use crate::bind::Field;
+use crate::external::key_members;
 use crate::schema::{Form, Meaning, Origin};
 
 impl Lowering<'_> {

@@ -84,7 +84,7 @@ impl Stream {
         } else {
             Operator::Gt
         };
-        let beyond = match cursor.as_text() {
+        let after_cursor = match cursor.as_text() {
             Some(_) => Comparison::Operator(operator, Operand::Literal(cursor.clone())),
             None => Comparison::IsNull(false),
         };
@@ -106,7 +106,7 @@ impl Stream {
             rows: self
                 .rows
                 .clone()
-                .filtered(BoolExp::Compare(value.clone(), beyond)),
+                .filtered(BoolExp::Compare(value.clone(), after_cursor)),
             shape: Shape::Summary(vec![
                 list("rows", self.members.clone()),
                 list("cursors", vec![("value".to_owned(), text)]),

@@ -8,9 +8,9 @@ use platmap_model::{Code, Error};
 use serde_json::{Map, Value, json};
 
 use super::endpoint::{Endpoint, Endpoints};
-use crate::Graphql;
 use crate::bind::{Field, Outline, constant, outline};
 use crate::caller::Caller;
+use crate::door::Graphql;
 use crate::http::refuse;
 use crate::schema::{Key, Kind, PLACEHOLDER, Schema, Schemas};
 

@@ -15,9 +15,10 @@ use serde_json::{Number, Value};
 
 use super::endpoint::{Endpoint, Endpoints};
 use crate::caller::Caller;
-use crate::effort::HEAVY_BYTES;
+use crate::cost::HEAVY_BYTES;
+use crate::door::Graphql;
 use crate::http::{Work, refuse};
-use crate::{Graphql, Request};
+use crate::request::Request;
 
 /// The answer is the operation's `data`. An error has its own status.
 pub async fn rest(

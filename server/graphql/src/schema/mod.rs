@@ -12,10 +12,10 @@ mod names;
 mod native;
 mod roots;
 mod rows;
-mod survey;
 mod table;
 mod totals;
 mod values;
+mod walk;
 
 use std::collections::HashMap;
 
@@ -28,7 +28,7 @@ pub use key::{EDITS, Key, Part, edit_name};
 use names::{Naming, Stem};
 use platmap_model::{Catalog, RoleName, Session, SourceName};
 
-use crate::Options;
+use crate::options::Options;
 
 /// The types defined so far, for each role of one catalog.
 pub struct Schemas {

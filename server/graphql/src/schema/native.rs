@@ -2,8 +2,8 @@
 
 use platmap_model::catalog::NativeQuery;
 
-use super::survey::outline;
 use super::table::View;
+use super::walk::outline;
 use super::{Body, Input, Key, Member, Origin, Output, Part, Schema};
 
 impl Schema<'_> {

@@ -18,7 +18,7 @@ use tokio::sync::watch;
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, sleep, timeout};
 
-use crate::Graphql;
+use crate::door::Graphql;
 
 /// The least rest between two runs of a statement, in which further changes gather.
 const REST: Duration = Duration::from_millis(25);

@@ -2,9 +2,9 @@
 
 mod frames;
 mod live;
-mod operation;
 mod protocol;
 mod socket;
+mod task;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -25,7 +25,8 @@ use serde_json::json;
 use tungstenite::handshake::server::create_response_with_body;
 
 use crate::answer::errors;
-use crate::{Caller, Graphql};
+use crate::caller::Caller;
+use crate::door::Graphql;
 
 /// Judges a socket's credentials.
 pub trait Gate: Send + Sync {

@@ -20,14 +20,16 @@ use tokio::task::{AbortHandle, JoinSet};
 use tokio::time::{Instant, MissedTickBehavior, timeout};
 
 use super::frames::{self, Fault, Message, Reader, Received, Writer};
-use super::operation::{Event, Operation};
 use super::protocol::{Closing, Incoming, Protocol};
+use super::task::{Event, OperationTask};
 use super::{Admission, Gate};
 use crate::answer::errors;
-use crate::effort::HEAVY_BYTES;
+use crate::caller::Caller;
+use crate::cost::HEAVY_BYTES;
+use crate::door::Graphql;
 use crate::limits::{self, exceeded};
 use crate::options::SocketLimits;
-use crate::{Caller, Graphql, Request};
+use crate::request::Request;
 
 /// How long a client may take to send its credentials.
 const INIT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -74,7 +76,7 @@ pub async fn serve(
         () = graphql.closing() => Err(going_away()),
     };
     let end = match admission {
-        Ok(admission) => wire.converse(&mut reader, graphql, admission).await,
+        Ok(admission) => wire.serve_operations(&mut reader, graphql, admission).await,
         Err(end) => end,
     };
     let Some((closing, reason)) = end else { return };
@@ -106,7 +108,7 @@ impl Wire {
     }
 
     /// A message, with the memory that is reserved for it. `None` for a ping frame, which is answered here.
-    async fn understand(
+    async fn decode(
         &mut self,
         received: Result<Received, Fault>,
     ) -> Result<Option<(Incoming, Reservation)>, End> {
@@ -139,7 +141,7 @@ impl Wire {
     ) -> Result<HeaderMap, End> {
         let init = async {
             loop {
-                let incoming = self.understand(reader.receive(limit).await).await?;
+                let incoming = self.decode(reader.receive(limit).await).await?;
                 match incoming.map(|(incoming, _)| incoming) {
                     Some(Incoming::Init(headers)) => {
                         return headers.map_err(|error| end(Closing::Forbidden, &error.message));
@@ -154,7 +156,7 @@ impl Wire {
         timeout(INIT_TIMEOUT, init).await.map_err(late)?
     }
 
-    async fn converse(
+    async fn serve_operations(
         &mut self,
         reader: &mut Reader,
         graphql: Graphql,
@@ -169,7 +171,7 @@ impl Wire {
             .expires
             .map(|at| at.duration_since(SystemTime::now()).unwrap_or_default());
         let (events, received) = mpsc::channel(4);
-        let mut conversation = Conversation {
+        let mut signed_in = SignedIn {
             wire: self,
             graphql,
             caller: Arc::new(admission.caller),
@@ -183,7 +185,7 @@ impl Wire {
         // The time-out is around everything, so that not even a stalled send outlasts the token.
         let ended = timeout(
             lifetime.unwrap_or(Duration::MAX),
-            conversation.run(incoming.boxed(), received),
+            signed_in.run(incoming.boxed(), received),
         )
         .await;
         match ended {
@@ -194,7 +196,7 @@ impl Wire {
 }
 
 /// Dropping it stops every operation.
-struct Conversation<'a> {
+struct SignedIn<'a> {
     wire: &'a mut Wire,
     graphql: Graphql,
     caller: Arc<Caller>,
@@ -208,7 +210,7 @@ struct Conversation<'a> {
     events: mpsc::Sender<(String, u64, Event)>,
 }
 
-impl Conversation<'_> {
+impl SignedIn<'_> {
     async fn run(
         &mut self,
         mut incoming: BoxStream<'_, Result<Received, Fault>>,
@@ -228,7 +230,7 @@ impl Conversation<'_> {
         loop {
             tokio::select! {
                 () = &mut closing => break,
-                Some(received) = incoming.next() => self.obey(received).await?,
+                Some(received) = incoming.next() => self.handle(received).await?,
                 Some((id, number, event)) = events.recv() => self.pass_on(&id, number, event).await?,
                 Some(_) = self.tasks.join_next() => {}
                 _ = keep_alive.tick() => self.wire.send(protocol.keep_alive()).await?,
@@ -242,8 +244,8 @@ impl Conversation<'_> {
         Err(going_away())
     }
 
-    async fn obey(&mut self, received: Result<Received, Fault>) -> Result<(), End> {
-        let Some((incoming, memory)) = self.wire.understand(received).await? else {
+    async fn handle(&mut self, received: Result<Received, Fault>) -> Result<(), End> {
+        let Some((incoming, memory)) = self.wire.decode(received).await? else {
             return Ok(());
         };
         match incoming {
@@ -297,7 +299,7 @@ impl Conversation<'_> {
                 .await;
         }
         self.started += 1;
-        let operation = Operation {
+        let operation = OperationTask {
             graphql: self.graphql.clone(),
             caller: self.caller.clone(),
             default_time_limit: self.default_time_limit,

@@ -132,7 +132,7 @@ impl Translator<'_> {
                 Capability::RelatedSubqueries,
                 "filter through a relationship",
             )?;
-            json!({"type": "related", "relationship": self.follow(from.table, &related.source)?})
+            json!({"type": "related", "relationship": self.declare_relationship(from.table, &related.source)?})
         };
         let mut exists = json!({"type": "exists", "in_table": in_table});
         let scope = Scope {

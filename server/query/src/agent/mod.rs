@@ -159,7 +159,7 @@ impl Translator<'_> {
     }
 
     /// Declares the relationship that leads from `from` to `source`, and gives its name.
-    fn follow(&mut self, from: &Table, source: &RowSource) -> Result<String, Error> {
+    fn declare_relationship(&mut self, from: &Table, source: &RowSource) -> Result<String, Error> {
         self.require(Capability::Relationships, "follow a relationship")?;
         let RowSource::Relationship(relationship) = source else {
             return Err(self.cannot("call a function"));

@@ -38,7 +38,7 @@ impl Translator<'_> {
             target["type"] = "column".into();
             return Ok(target);
         };
-        let name = self.follow(table, &related.source)?;
+        let name = self.declare_relationship(table, &related.source)?;
         let table = self.catalog.table(related.source.table());
         let relation = &mut relations[&name];
         if relation.is_null() {

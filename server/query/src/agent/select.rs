@@ -94,7 +94,7 @@ impl Translator<'_> {
             }
             Output::Key(..) => unreachable!("the authorizer has put values in the place of keys"),
             Output::Nested(select) => {
-                let name = self.follow(table, &select.rows.source)?;
+                let name = self.declare_relationship(table, &select.rows.source)?;
                 let (queries, piece) = self.select(select)?;
                 for (key, query) in queries {
                     let mut field = json!({"type": "relationship", "relationship": name});

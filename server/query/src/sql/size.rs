@@ -23,6 +23,7 @@ pub(crate) const SLICE_BYTES: usize = 256 << 10;
 const FREE_COPIES: usize = 4;
 
 /// The short form's limits. That on the whole answer is what Platmap holds. The others stop PostgreSQL early.
+/// An item is measured before it becomes JSON, so a value that PostgreSQL keeps compressed within its row counts as compressed.
 pub(super) const SHORT_ANSWER_BYTES: usize = SLICE_BYTES;
 const SHORT_LIST_ITEMS: usize = 256;
 const SHORT_ITEM_BYTES: usize = 16 << 10;

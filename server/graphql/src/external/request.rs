@@ -4,18 +4,18 @@ use apollo_compiler::ast::{FieldDefinition, OperationType};
 use platmap_model::Error;
 use serde_json::{Map, Value, json};
 
-use super::input::Inputs;
+use super::input::ArgumentConverter;
 use super::key_members;
 use crate::bind::Field;
 use crate::schema::{Declared, Key, Meaning};
 
 #[derive(Clone, Default)]
-pub struct Request {
+pub struct RemoteRequest {
     declarations: Vec<String>,
     variables: Map<String, Value>,
 }
 
-impl Request {
+impl RemoteRequest {
     /// A field with its arguments, which must be complete.
     pub fn call(&mut self, field: &FieldDefinition, arguments: Map<String, Value>) -> String {
         let mut written = Vec::new();
@@ -38,11 +38,11 @@ impl Request {
         field: &Field<'_>,
         own: &FieldDefinition,
     ) -> Result<String, Error> {
-        let inputs = Inputs {
+        let converter = ArgumentConverter {
             declared,
             converts: false,
         };
-        let call = self.call(own, inputs.arguments(own, &field.arguments.to_json()?)?);
+        let call = self.call(own, converter.arguments(own, &field.arguments.to_json()?)?);
         Ok(format!(
             "{}: {call}{}",
             field.key,

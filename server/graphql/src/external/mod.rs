@@ -1,10 +1,10 @@
-//! What an operation needs from beyond one database: handlers, remote schemas, and the joins that lead to them.
+//! What an operation needs from outside its own database: handlers, remote schemas, and the joins that lead to them.
 //!
 //! Their fields are bound like any other, so a role can ask only for what its schema has. Their answers are cut to the
 //! selection, so it gets no more than that either.
 
 mod budget;
-mod call;
+mod field;
 mod input;
 mod join;
 mod projection;
@@ -12,7 +12,7 @@ mod request;
 mod validation;
 
 pub use budget::Budget;
-pub use call::Call;
+pub use field::ExternalField;
 use futures_util::future::BoxFuture;
 pub use join::{Join, key_members};
 use platmap_model::Error;
@@ -22,7 +22,7 @@ use platmap_query::{Snapshot, Statement};
 use serde_json::Value;
 pub use validation::Validation;
 
-use crate::Caller;
+use crate::caller::Caller;
 
 /// All that running a part of a plan may need.
 #[derive(Clone, Copy)]

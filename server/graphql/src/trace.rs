@@ -9,14 +9,14 @@ use platmap_telemetry::metrics::{METRICS, status};
 use platmap_telemetry::{Kind, QUERY_LOG, Span};
 use tracing::Level;
 
-use crate::Request;
 use crate::answer::{Answer, EXCERPT_BYTES};
+use crate::request::Request;
 
 /// How much of a name a line of the log holds.
 const NAME_BYTES: usize = 128;
 
 /// One that is dropped before it has ended counts as failed.
-pub struct Observed<'a> {
+pub struct OperationTrace<'a> {
     pub span: Span,
     /// Unknown until the operation has been planned.
     pub kind: Option<OperationType>,
@@ -26,7 +26,7 @@ pub struct Observed<'a> {
     succeeded: bool,
 }
 
-impl<'a> Observed<'a> {
+impl<'a> OperationTrace<'a> {
     pub fn start(request: &'a Request, session: &'a Session, span: Span) -> Self {
         Self {
             span,
@@ -95,7 +95,7 @@ impl<'a> Observed<'a> {
     }
 }
 
-impl Drop for Observed<'_> {
+impl Drop for OperationTrace<'_> {
     fn drop(&mut self) {
         let labels = [self.kind(), status(self.succeeded)];
         METRICS.operations.with_label_values(&labels).inc();

@@ -5,7 +5,7 @@ use platmap_model::{Code, Error, JsonText};
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 
-use crate::effort::tree_weight;
+use crate::cost::tree_weight;
 use crate::limits::COPIED_VALUES;
 
 /// What one value takes as a `serde_json::Value`, on average.

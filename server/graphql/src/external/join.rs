@@ -14,12 +14,12 @@ use platmap_query::{Authorized, Authorizer, Lookup};
 use serde_json::{Map, Value};
 
 use super::budget::unreadable;
-use super::input::Inputs;
+use super::input::ArgumentConverter;
 use super::projection::Projection;
-use super::request::Request;
+use super::request::RemoteRequest;
 use super::{Budget, Context};
 use crate::bind::Field;
-use crate::effort::tree_weight;
+use crate::cost::tree_weight;
 use crate::limits::check_calls;
 use crate::lower::{Lowering, misplaced};
 use crate::schema::{Declarer, Form, Meaning, Origin, Schema};
@@ -46,7 +46,7 @@ struct RemoteField<'a> {
     /// What the caller adds to the link's own.
     arguments: Map<String, Value>,
     /// With the variables of `selection`.
-    request: Request,
+    request: RemoteRequest,
     selection: String,
     projection: Projection,
 }
@@ -198,15 +198,15 @@ impl<'a> Far<'a> {
             return Ok(Self::Rows(lookup, columns.clone()));
         }
         let (declared, hops) = schema.hops(link).ok_or_else(|| misplaced(field))?;
-        let inputs = Inputs {
+        let converter = ArgumentConverter {
             declared,
             converts: false,
         };
         let (_, last) = hops.last().ok_or_else(|| misplaced(field))?;
-        let mut request = Request::default();
+        let mut request = RemoteRequest::default();
         Ok(Self::Field(RemoteField {
             schema,
-            arguments: inputs.arguments(last, &field.arguments.to_json()?)?,
+            arguments: converter.arguments(last, &field.arguments.to_json()?)?,
             selection: request.selection(declared, field)?,
             request,
             projection: Projection::new(declared, field),
@@ -297,7 +297,7 @@ impl RemoteField<'_> {
                 format!(" fragment far on {}{selection}", last.ty.inner_named_type()),
             ),
         };
-        let inputs = Inputs {
+        let converter = ArgumentConverter {
             declared,
             converts: true,
         };
@@ -318,7 +318,7 @@ impl RemoteField<'_> {
                     Map::new()
                 };
                 overlay(&mut arguments, &hop.arguments, link, key);
-                calls.push(request.call(field, inputs.arguments(field, &arguments)?));
+                calls.push(request.call(field, converter.arguments(field, &arguments)?));
             }
             fields.push(format!(
                 "k{place}: {}{spread}{}",

@@ -9,13 +9,13 @@ use crate::bind::constant;
 use crate::schema::{Declared, is_fixed};
 
 #[derive(Clone, Copy)]
-pub struct Inputs<'a> {
+pub struct ArgumentConverter<'a> {
     pub declared: Declared<'a>,
     /// Converts between text and other scalars, as the keys of a link need. A caller's own values must fit as they are.
     pub converts: bool,
 }
 
-impl Inputs<'_> {
+impl ArgumentConverter<'_> {
     pub fn arguments(
         self,
         field: &FieldDefinition,
@@ -28,12 +28,12 @@ impl Inputs<'_> {
 
     fn members<'d>(
         self,
-        inputs: impl Iterator<Item = &'d InputValueDefinition>,
+        converter: impl Iterator<Item = &'d InputValueDefinition>,
         given: &Map<String, Value>,
         are_arguments: bool,
     ) -> Result<Map<String, Value>, Error> {
         let mut members = Map::new();
-        for input in inputs {
+        for input in converter {
             let value = match (Preset::of(input), given.get(input.name.as_str())) {
                 (Some(Preset::Static(value)), _) => Ok(constant(value)),
                 (Some(Preset::Session(name)), _) => {

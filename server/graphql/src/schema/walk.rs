@@ -8,7 +8,7 @@ use platmap_model::{Code, Error};
 use super::{Definition, Key, Kind, Member, OPERATIONS, Output, Schema};
 
 #[derive(Clone)]
-struct Survey<'a> {
+struct Walk<'a> {
     schema: Schema<'a>,
     by_name: HashMap<&'a Name, (Key, &'a Definition)>,
     seen: HashSet<Key>,
@@ -22,15 +22,11 @@ impl<'a> Schema<'a> {
         let roots = OPERATIONS
             .into_iter()
             .filter(|kind| self.root(*kind).is_some());
-        let mut survey = Survey::new(self);
-        survey.add(&roots.map(Key::Root).collect::<Vec<_>>());
-        let mut all: Vec<_> = survey
-            .by_name
-            .into_values()
-            .map(|(_, found)| found)
-            .collect();
+        let mut walk = Walk::new(self);
+        walk.add(&roots.map(Key::Root).collect::<Vec<_>>());
+        let mut all: Vec<_> = walk.by_name.into_values().map(|(_, found)| found).collect();
         all.sort_by_key(|definition| &definition.name);
-        let clash = survey
+        let clash = walk
             .clash
             .map(|clash| format!("{clash}; give one of them a custom name"));
         (all, clash.map(|clash| Error::new(Code::Unexpected, clash)))
@@ -38,16 +34,16 @@ impl<'a> Schema<'a> {
 
     /// The remote schemas that ask for a name which a source, an action or an earlier one has, each with the reason.
     pub fn remote_clashes(self) -> Vec<(usize, String)> {
-        let mut survey = Survey::new(self);
+        let mut walk = Walk::new(self);
         let mut taken = HashSet::new();
         for operation in OPERATIONS {
             let fields = self.own_root_fields(operation);
-            survey.add_fields(&fields);
+            walk.add_fields(&fields);
             taken.extend(fields.into_iter().map(|field| (operation, field.name)));
         }
         let mut clashes = Vec::new();
         for place in 0..self.catalog.remote_schemas().len() {
-            let (mut with, mut with_taken) = (survey.clone(), taken.clone());
+            let (mut with, mut with_taken) = (walk.clone(), taken.clone());
             with.clash = None;
             for operation in OPERATIONS {
                 let fields = self.remote_root_fields(place, operation);
@@ -66,14 +62,14 @@ impl<'a> Schema<'a> {
                 let mend = "set a namespace or a prefix in its customization";
                 clashes.push((place, format!("{clash}; {mend}")));
             } else {
-                (survey, taken) = (with, with_taken);
+                (walk, taken) = (with, with_taken);
             }
         }
         clashes
     }
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Walk<'a> {
     fn new(schema: Schema<'a>) -> Self {
         Self {
             schema,

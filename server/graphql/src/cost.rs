@@ -17,12 +17,12 @@ pub const HEAVY_PARTS: usize = 1000;
 
 /// What planning has to go through. A short text can hold much, since fragments and variables are copied to each use.
 #[derive(Clone, Copy, Default)]
-pub struct Effort {
+pub struct Cost {
     parts: usize,
     variable_uses: usize,
 }
 
-impl Effort {
+impl Cost {
     /// It goes through the role's whole schema.
     pub const OF_INTROSPECTION: Self = Self {
         parts: HEAVY_PARTS + 1,
@@ -133,8 +133,8 @@ mod tests {
             let document = Document::parse(query).ok()?;
             let given = json!(vec![0; items]).to_string();
             let given = [("a".into(), JsonText::parse(given.as_bytes()).ok()?)];
-            let (operation, effort) = document.operation(None).ok()?;
-            Some(effort.is_heavy(operation, &given.into_iter().collect()))
+            let (operation, cost) = document.operation(None).ok()?;
+            Some(cost.is_heavy(operation, &given.into_iter().collect()))
         };
         let list = format!("[{}]", "0 ".repeat(400));
         let thrice = "{ ...f ...f ...f } fragment f on t";

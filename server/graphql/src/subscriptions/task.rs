@@ -18,13 +18,15 @@ use tokio::time::sleep;
 use super::live::{LiveQueries, Results};
 use super::protocol::Response;
 use crate::answer::Answer;
-use crate::effort::HEAVY_BYTES;
+use crate::caller::Caller;
+use crate::cost::HEAVY_BYTES;
+use crate::door::Graphql;
 use crate::lower::{Batch, Stream};
-use crate::observe::Observed;
+use crate::operation::Operation;
 use crate::plan::{Plan, Step};
-use crate::planning::Planning;
+use crate::request::Request;
 use crate::schema::Schemas;
-use crate::{Caller, Graphql, Request};
+use crate::trace::OperationTrace;
 
 /// The outcome of an asynchronous action is looked at again after this, and then ever less often.
 const FIRST_PAUSE: Duration = Duration::from_millis(25);
@@ -35,7 +37,7 @@ pub enum Event {
     Complete,
 }
 
-pub struct Operation {
+pub struct OperationTask {
     pub graphql: Graphql,
     pub caller: Arc<Caller>,
     pub default_time_limit: Option<TimeLimit>,
@@ -64,7 +66,7 @@ struct Watched<'a> {
     after: String,
 }
 
-impl Operation {
+impl OperationTask {
     pub async fn run(self) {
         let is_subscription = AtomicBool::new(false);
         // It is not completed, so that the client subscribes again on its next socket.
@@ -93,17 +95,17 @@ impl Operation {
         self.caller.charge(1)?;
         let mut snapshots = self.graphql.0.engine.subscribe();
         let mut progress = Progress::default();
-        let mut first = Some(Observed::start(
+        let mut first = Some(OperationTrace::start(
             &self.request,
             &self.caller.session,
-            Observed::root_span(),
+            OperationTrace::root_span(),
         ));
         let without_plan = self.memory.charged();
         loop {
             self.memory.refund(self.memory.charged() - without_plan);
             let snapshot = snapshots.borrow_and_update().clone();
             let schemas = snapshot.derived(Schemas::new);
-            let planning = Planning {
+            let operation = Operation {
                 graphql: &self.graphql,
                 snapshot: &snapshot,
                 schemas: &schemas,
@@ -111,7 +113,7 @@ impl Operation {
                 request: &self.request,
                 memory: &self.memory,
             };
-            let plan = Box::pin(planning.plan(None)).await;
+            let plan = Box::pin(operation.plan()).await.map(|(plan, _)| plan);
             self.memory.trim();
             // A subscription that is running outlasts a shortage of memory, as it does a database that is away.
             if first.is_none()
@@ -122,18 +124,18 @@ impl Operation {
                 sleep(self.graphql.0.options.refetch_interval).await;
                 continue;
             }
-            if let Some(mut observed) = first.take() {
-                observed.kind = plan.as_ref().ok().map(|plan| plan.operation);
+            if let Some(mut trace) = first.take() {
+                trace.kind = plan.as_ref().ok().map(|plan| plan.operation);
                 match plan {
                     Ok(plan) if !plan.operation.is_subscription() => {
-                        return Box::pin(self.once(&snapshot, plan, observed)).await;
+                        return Box::pin(self.once(&snapshot, plan, trace)).await;
                     }
-                    _ => observed.end(&snapshot, plan.as_ref().map(|_| None)),
+                    _ => trace.end(&snapshot, plan.as_ref().map(|_| None)),
                 }
             }
             let plan = plan?;
             is_subscription.store(true, Relaxed);
-            if let [_, Step::Call(call), _] = plan.steps.as_slice() {
+            if let [_, Step::External(call), _] = plan.steps.as_slice() {
                 let context = self.graphql.context(&snapshot, &self.caller);
                 // Related rows may still change when the handler has answered.
                 let goes_on = !plan.joins.is_empty() || Box::pin(call.is_pending(context)).await?;
@@ -154,7 +156,7 @@ impl Operation {
                 _ => "live-query",
             };
             let _active = Counted::among(&METRICS.subscriptions.with_label_values(&[kind]));
-            let follow = async {
+            let send_results = async {
                 match &watched.field {
                     Step::Stream(stream) => {
                         self.stream(&snapshot, &watched, stream, &mut progress)
@@ -170,7 +172,7 @@ impl Operation {
             tokio::select! {
                 biased;
                 _ = snapshots.changed() => {}
-                ended = follow => return ended,
+                ended = send_results => return ended,
             }
         }
     }
@@ -180,10 +182,10 @@ impl Operation {
         &self,
         snapshot: &Snapshot,
         plan: Plan<'_>,
-        observed: Observed<'_>,
+        trace: OperationTrace<'_>,
     ) -> Result<(), Error> {
-        let outcome = observed.span.around(self.answer(snapshot, plan)).await;
-        observed.end(snapshot, outcome.as_ref().map(Some));
+        let outcome = trace.span.around(self.answer(snapshot, plan)).await;
+        trace.end(snapshot, outcome.as_ref().map(Some));
         self.send(Event::Next(whole(outcome?))).await;
         Ok(())
     }

@@ -10,20 +10,20 @@ use platmap_model::declared::{Action, RemoteSchema};
 use platmap_outbound::{Reply, actions, remote};
 use serde_json::Value;
 
-use super::input::Inputs;
+use super::input::ArgumentConverter;
 use super::projection::Projection;
-use super::request::Request;
+use super::request::RemoteRequest;
 use super::{Budget, Context};
 use crate::bind::Field;
 use crate::lower::misplaced;
 use crate::schema::{Declarer, Meaning, Schema};
 
-pub struct Call<'a> {
-    callee: Callee<'a>,
+pub struct ExternalField<'a> {
+    resolver: Resolver<'a>,
     projection: Projection,
 }
 
-enum Callee<'a> {
+enum Resolver<'a> {
     /// With its input, and the operation's text.
     Action(Arc<Action>, Value, Arc<str>),
     /// With the id of an asynchronous call.
@@ -32,7 +32,7 @@ enum Callee<'a> {
     Remote(&'a RemoteSchema, Value, Name),
 }
 
-impl<'a> Call<'a> {
+impl<'a> ExternalField<'a> {
     /// `query` is the whole text that the caller sent.
     pub fn new(
         schema: Schema<'a>,
@@ -45,16 +45,16 @@ impl<'a> Call<'a> {
             _ => Declarer::Actions,
         };
         let declared = schema.declared(by).ok_or_else(|| misplaced(field))?;
-        let callee = match (field.meaning, declared.remote) {
+        let resolver = match (field.meaning, declared.remote) {
             (Meaning::Action(action), _) => {
-                let inputs = Inputs {
+                let converter = ArgumentConverter {
                     declared,
                     converts: false,
                 };
-                let input = inputs
+                let input = converter
                     .arguments(&action.field, &field.arguments.to_json()?)?
                     .into();
-                Callee::Action(action.clone(), input, query.clone())
+                Resolver::Action(action.clone(), input, query.clone())
             }
             (Meaning::Outcome(action), _) => {
                 let id = field.arguments.read("id", |id| {
@@ -62,12 +62,12 @@ impl<'a> Call<'a> {
                         .map(str::to_owned)
                         .ok_or_else(|| Error::invalid("expected a UUID"))
                 })?;
-                Callee::Outcome(action.clone(), id.unwrap_or_default())
+                Resolver::Outcome(action.clone(), id.unwrap_or_default())
             }
             (Meaning::Remote(_, own), Some(remote)) => {
-                let mut request = Request::default();
+                let mut request = RemoteRequest::default();
                 let text = request.field(declared, field, own)?;
-                Callee::Remote(
+                Resolver::Remote(
                     remote,
                     request.finish(operation, &text, ""),
                     field.key.clone(),
@@ -76,7 +76,7 @@ impl<'a> Call<'a> {
             _ => return Err(misplaced(field)),
         };
         Ok(Self {
-            callee,
+            resolver,
             projection: Projection::new(declared, field),
         })
     }
@@ -88,8 +88,8 @@ impl<'a> Call<'a> {
             value,
             cookies: Vec::new(),
         };
-        let (mut reply, from) = match &self.callee {
-            Callee::Action(action, input, query) => {
+        let (mut reply, from) = match &self.resolver {
+            Resolver::Action(action, input, query) => {
                 let payload = actions::payload(action, input, session, query);
                 budget.allow(&payload)?;
                 let reply = if action.is_asynchronous {
@@ -105,14 +105,14 @@ impl<'a> Call<'a> {
                     |error: Error| error.about(&format!("action \"{}\"", action.field.name));
                 (reply.map_err(about)?, None)
             }
-            Callee::Outcome(action, id) => {
+            Resolver::Outcome(action, id) => {
                 let outcome = context.action_log.outcome(action, id, session).await?;
                 (
                     plain(outcome.map(|outcome| outcome.value).unwrap_or_default()),
                     None,
                 )
             }
-            Callee::Remote(server, request, key) => {
+            Resolver::Remote(server, request, key) => {
                 let mut reply = remote::run(server, request, session, headers, metadata).await?;
                 reply.value = reply.value[key.as_str()].take();
                 (reply, Some(*server))
@@ -125,7 +125,7 @@ impl<'a> Call<'a> {
 
     /// Whether this asks about an asynchronous call whose handler has yet to answer.
     pub async fn is_pending(&self, context: Context<'_>) -> Result<bool, Error> {
-        let Callee::Outcome(action, id) = &self.callee else {
+        let Resolver::Outcome(action, id) = &self.resolver else {
             return Ok(false);
         };
         let outcome = context

@@ -98,9 +98,9 @@ fn is_validated(schema: Schema<'_>, table: TableId, insert: &Insert) -> bool {
 }
 
 impl Speller<'_> {
-    fn members(&mut self, inputs: &[Member<Input>], given: &Map<String, Value>) -> Value {
+    fn members(&mut self, converter: &[Member<Input>], given: &Map<String, Value>) -> Value {
         let members = given.iter().filter_map(|(key, value)| {
-            let input = inputs.iter().find(|input| input.detail.key == *key)?;
+            let input = converter.iter().find(|input| input.detail.key == *key)?;
             Some((
                 input.name.as_str(),
                 self.value(value, &input.detail.takes.key),

@@ -1,7 +1,7 @@
 //! Remembers the plans of queries, so that one which comes again only has its values put in.
 //!
 //! A plan follows from the metadata, the role, the text, the operation's name and the variables that shape it. All of those
-//! are compared, so the limits and the allow list would judge alike. Other variables and the session's go into the statements anew.
+//! are compared, so the limits and the allow list would judge alike. The other variables and the session's fill the statements' slots.
 
 use std::sync::Arc;
 
@@ -10,44 +10,44 @@ use platmap_capacity::blocking;
 use platmap_model::{Catalog, InputValue, JsonString, RoleName, Session};
 use platmap_query::Statement;
 
-use crate::Request;
-use crate::bind::{Marked, Uses};
-use crate::effort::{HEAVY_PARTS, weight};
+use crate::bind::{SlotVariable, Uses};
+use crate::cost::{HEAVY_PARTS, weight};
 use crate::plan::{Plan, Step};
+use crate::request::Request;
 use crate::request::Variables;
 
 const REMEMBERED_BYTES: u64 = 16 << 20;
 const LARGEST: usize = 64 << 10;
-const VARIANTS: usize = 48;
+const PLANS_PER_TEXT: usize = 48;
 
-/// So few copies of a request that is not heavy cannot pass the limit on values.
-const MOST_MARKED: usize = 32;
+/// A variable counts against the limit on values at each use. With so few uses, a request that is not heavy stays within it.
+const MOST_SLOTS: usize = 32;
 
-type Variants = Arc<[Arc<Variant>]>;
+type CachedPlans = Arc<[Arc<CachedPlan>]>;
 
 /// Those of one snapshot, by the query's text, the newest first.
-pub struct Compiled(moka::sync::Cache<Box<str>, Variants, foldhash::fast::RandomState>);
+pub struct PlanCache(moka::sync::Cache<Box<str>, CachedPlans, foldhash::fast::RandomState>);
 
-struct Variant {
+struct CachedPlan {
     role: RoleName,
     is_backend: bool,
     operation_name: Option<String>,
     shaping: Vec<(Name, Option<JsonString>)>,
-    marked: Vec<Marked>,
-    pieces: Vec<Piece>,
+    slots: Vec<SlotVariable>,
+    steps: Vec<CachedStep>,
     size: usize,
 }
 
-enum Piece {
+enum CachedStep {
     Text(String),
     Read(Statement),
 }
 
-impl Compiled {
+impl PlanCache {
     pub fn new(_: &Catalog) -> Self {
         let cache =
-            moka::sync::Cache::<Box<str>, Variants, _>::builder().weigher(|text, variants| {
-                let size = text.len() + variants.iter().map(|it| it.size).sum::<usize>();
+            moka::sync::Cache::<Box<str>, CachedPlans, _>::builder().weigher(|text, plans| {
+                let size = text.len() + plans.iter().map(|it| it.size).sum::<usize>();
                 size.try_into().unwrap_or(u32::MAX)
             });
         let hasher = foldhash::fast::RandomState::default();
@@ -60,40 +60,43 @@ impl Compiled {
 
     /// `None` too if a value is at fault, which planning will then explain.
     pub fn find(&self, request: &Request, session: &Session) -> Option<Plan<'static>> {
-        let variants = self.0.get(request.query.as_str())?;
+        let plans = self.0.get(request.query.as_str())?;
         let variables = request.variables(|_| true);
-        let mut fitting = variants
+        let mut fitting = plans
             .iter()
             .filter(|it| it.fits(request, &variables, session));
-        fitting.find_map(|variant| variant.refill(&variables, session))
+        fitting.find_map(|cached| cached.refill(&variables, session))
     }
 
     /// Only plain reads are kept.
     pub fn keep(&self, request: &Request, session: &Session, plan: &Plan<'_>, uses: Uses) {
-        let Some(variant) = Variant::new(request, session, plan, uses) else {
+        let Some(cached) = CachedPlan::new(request, session, plan, uses) else {
             return;
         };
         let older = self.0.get(request.query.as_str()).unwrap_or_default();
-        let older = older.iter().take(VARIANTS - 1).cloned();
-        let variants = [Arc::new(variant)].into_iter().chain(older).collect();
-        self.0.insert(request.query.as_str().into(), variants);
+        let older = older.iter().take(PLANS_PER_TEXT - 1).cloned();
+        let plans = [Arc::new(cached)].into_iter().chain(older).collect();
+        self.0.insert(request.query.as_str().into(), plans);
     }
 }
 
-impl Variant {
+impl CachedPlan {
     fn new(request: &Request, session: &Session, plan: &Plan<'_>, uses: Uses) -> Option<Self> {
-        let Uses { marked, shaping } = uses;
-        let pieces = plan.plain_steps()?.iter().map(|step| match step {
-            Step::Text(text) if text.len() <= LARGEST => Some(Piece::Text(text.clone())),
-            Step::Read(statement) => Some(Piece::Read(statement.clone())),
+        let Uses { slots, shaping } = uses;
+        if plan.size() > LARGEST {
+            return None;
+        }
+        let steps = plan.plain_steps()?.iter().map(|step| match step {
+            Step::Text(text) => Some(CachedStep::Text(text.clone())),
+            Step::Read(statement) => Some(CachedStep::Read(statement.clone())),
             _ => None,
         });
-        let pieces: Vec<_> = pieces.collect::<Option<_>>()?;
-        let (mut size, mut is_bound) = (1024, vec![false; marked.len()]);
-        for piece in &pieces {
-            size += match piece {
-                Piece::Text(text) => text.len(),
-                Piece::Read(statement) => {
+        let steps: Vec<_> = steps.collect::<Option<_>>()?;
+        let (mut size, mut is_bound) = (1024, vec![false; slots.len()]);
+        for step in &steps {
+            size += match step {
+                CachedStep::Text(text) => text.len(),
+                CachedStep::Read(statement) => {
                     statement
                         .variables()
                         .for_each(|number| is_bound[number] = true);
@@ -107,20 +110,20 @@ impl Variant {
             size += size_of::<(Name, JsonString)>() + value.map_or(0, |value| value.text().len());
             (name, value.map(JsonString::from))
         });
-        let variant = Self {
+        let cached = Self {
             role: session.role().clone(),
             is_backend: session.is_backend(),
             operation_name: request.operation_name.clone(),
             shaping: shaping.collect(),
-            marked,
-            pieces,
+            slots,
+            steps,
             size,
         };
-        // A marked value that no statement binds has had some other effect.
+        // A variable for which no statement has a slot has had some other effect on the plan.
         let is_fit = size + request.query.len() <= LARGEST
-            && is_bound.len() <= MOST_MARKED
+            && is_bound.len() <= MOST_SLOTS
             && !is_bound.contains(&false);
-        (is_fit && variant.refill(&variables, session).is_some()).then_some(variant)
+        (is_fit && cached.refill(&variables, session).is_some()).then_some(cached)
     }
 
     /// Variables are compared as text, which minds the order of keys, as `order_by` does.
@@ -135,19 +138,15 @@ impl Variant {
     }
 
     fn refill(&self, variables: &Variables<'_>, session: &Session) -> Option<Plan<'static>> {
-        let (mut values, mut parts) = (Vec::with_capacity(self.marked.len()), 0);
-        for marked in &self.marked {
-            let json = *variables.get(marked.variable.as_str())?;
+        let (mut values, mut parts) = (Vec::with_capacity(self.slots.len()), 0);
+        for slot in &self.slots {
+            let json = *variables.get(slot.variable.as_str())?;
             parts += weight(json);
-            values.push(
-                InputValue::scalar(json)
-                    .ok()
-                    .filter(|_| marked.takes(json))?,
-            );
+            values.push(InputValue::scalar(json).ok().filter(|_| slot.takes(json))?);
         }
-        let steps = self.pieces.iter().map(|piece| match piece {
-            Piece::Text(text) => Some(Step::Text(text.clone())),
-            Piece::Read(statement) => statement.refill(&values, session).map(Step::Read),
+        let steps = self.steps.iter().map(|step| match step {
+            CachedStep::Text(text) => Some(Step::Text(text.clone())),
+            CachedStep::Read(statement) => statement.refill(&values, session).map(Step::Read),
         });
         blocking::run_if(parts > HEAVY_PARTS, || steps.collect::<Option<_>>())
             .map(Plan::of_plain_steps)
