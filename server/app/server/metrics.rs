@@ -12,17 +12,18 @@ use axum::routing::get;
 use platmap_auth::{Authenticator, Secret};
 use platmap_capacity::Capacity;
 use platmap_database::RawDatabases;
+use platmap_middleware::Doors;
 use platmap_model::{Code, Error};
 use platmap_outbound::events;
 use platmap_query::{Engine, Snapshot};
 use platmap_telemetry::metrics::{self, METRICS, Page};
 
-use super::protocols::refusal;
+use super::protocols::Protocols;
 
-/// A scrape must answer most of all when the database does not.
+/// A scrape must answer even when the database does not, since that is when it matters.
 const BACKLOG_TIMEOUT: Duration = Duration::from_secs(2);
 
-struct Scraping {
+struct MetricsState {
     engine: Engine,
     authenticator: Arc<Authenticator>,
     secret: Option<Secret>,
@@ -32,40 +33,45 @@ pub fn routes(engine: Engine, authenticator: Arc<Authenticator>, secret: Option<
     Router::new()
         .route("/metrics", get(scrape))
         .route("/v1/metrics", get(scrape))
-        .with_state(Arc::new(Scraping {
+        .with_state(Arc::new(MetricsState {
             engine,
             authenticator,
             secret: secret.map(Secret::new),
         }))
 }
 
-async fn scrape(State(scraping): State<Arc<Scraping>>, headers: HeaderMap) -> Response {
-    if !scraping.admits(&headers).await {
+async fn scrape(State(state): State<Arc<MetricsState>>, headers: HeaderMap) -> Response {
+    if !state.may_read(&headers).await {
         let message = "the metrics need the admin secret, or --metrics-secret as a bearer token";
-        return refusal("/metrics", &Error::new(Code::AccessDenied, message), true);
+        let error = Error::new(Code::AccessDenied, message);
+        return Protocols.refusal("/metrics", &error, true);
     }
-    let (snapshot, now) = (scraping.engine.snapshot(), Page::default());
-    measure_memory(&snapshot, &now);
-    measure_pools(&snapshot, &now);
-    let _ = tokio::time::timeout(BACKLOG_TIMEOUT, measure_backlog(&snapshot, &now)).await;
-    let faults = now.gauge(
+    let snapshot = state.engine.snapshot();
+    // Counters are kept all the time, in `METRICS`. Gauges are measured for each scrape.
+    let page = Page::default();
+    measure_memory(&snapshot, &page);
+    measure_pools(&snapshot, &page);
+    let _ = tokio::time::timeout(BACKLOG_TIMEOUT, measure_backlog(&snapshot, &page)).await;
+    let faults = page.gauge(
         "platmap_metadata_inconsistencies",
         "Objects left out of the API",
     );
-    faults.set(number(snapshot.catalog().inconsistencies().len()));
+    faults.set(gauge_value(snapshot.catalog().inconsistencies().len()));
     let headers = [
         (CONTENT_TYPE, metrics::CONTENT_TYPE),
         (CACHE_CONTROL, "no-store"),
     ];
-    (headers, METRICS.text() + &now.text()).into_response()
+    (headers, METRICS.text() + &page.text()).into_response()
 }
 
-impl Scraping {
-    async fn admits(&self, headers: &HeaderMap) -> bool {
+impl MetricsState {
+    async fn may_read(&self, headers: &HeaderMap) -> bool {
         if let Some(secret) = &self.secret {
-            if (headers.get(AUTHORIZATION).and_then(bearer)).is_some_and(|it| secret.matches(it)) {
+            let token = headers.get(AUTHORIZATION).and_then(bearer);
+            if token.is_some_and(|token| secret.matches(token)) {
                 return true;
             }
+            // With no admin secret everyone is the admin, which would make the metrics secret pointless.
             if self.authenticator.trusts_everyone() {
                 return false;
             }
@@ -77,7 +83,9 @@ impl Scraping {
 
 fn bearer(header: &HeaderValue) -> Option<&[u8]> {
     let (scheme, token) = header.as_bytes().split_at_checked("bearer ".len())?;
-    (scheme.eq_ignore_ascii_case(b"bearer ")).then(|| token.trim_ascii())
+    scheme
+        .eq_ignore_ascii_case(b"bearer ")
+        .then(|| token.trim_ascii())
 }
 
 fn measure_memory(snapshot: &Snapshot, page: &Page) {
@@ -87,7 +95,7 @@ fn measure_memory(snapshot: &Snapshot, page: &Page) {
         &["store"],
     );
     for (store, bytes) in platmap_maps::memory_in_use(snapshot) {
-        stores.with_label_values(&[store]).set(number(bytes));
+        stores.with_label_values(&[store]).set(gauge_value(bytes));
     }
     let budgets = page.gauges(
         "platmap_budget_bytes",
@@ -100,14 +108,22 @@ fn measure_memory(snapshot: &Snapshot, page: &Page) {
         ("answers", capacity.answers.in_use()),
         ("answer_disk", capacity.answer_disk.in_use()),
     ] {
-        budgets.with_label_values(&[budget]).set(number(bytes));
+        budgets.with_label_values(&[budget]).set(gauge_value(bytes));
     }
-    // Only Linux has this file.
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
-    if let Some(Ok(kilobytes)) = line.map(|it| it.trim_end_matches("kB").trim().parse::<i64>()) {
-        (page.gauge("process_resident_memory_bytes", "Memory in use")).set(kilobytes << 10);
+    if let Some(bytes) = resident_bytes() {
+        let resident = page.gauge("process_resident_memory_bytes", "Memory in use");
+        resident.set(bytes);
     }
+}
+
+/// `None` on any system but Linux.
+fn resident_bytes() -> Option<i64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let line = status
+        .lines()
+        .find_map(|line| line.strip_prefix("VmRSS:"))?;
+    let kilobytes: i64 = line.trim_end_matches("kB").trim().parse().ok()?;
+    Some(kilobytes << 10)
 }
 
 fn measure_pools(snapshot: &Snapshot, page: &Page) {
@@ -128,7 +144,8 @@ fn measure_pools(snapshot: &Snapshot, page: &Page) {
         for pool in database.pools() {
             let counts = [pool.open, pool.idle, pool.most, pool.waiting];
             for (gauge, count) in gauges.iter().zip(counts) {
-                (gauge.with_label_values(&[source.as_str(), pool.role])).add(number(count));
+                let gauge = gauge.with_label_values(&[source.as_str(), pool.role]);
+                gauge.add(gauge_value(count));
             }
         }
     }
@@ -159,6 +176,6 @@ async fn measure_backlog(snapshot: &Snapshot, page: &Page) {
     }
 }
 
-fn number(count: impl TryInto<i64>) -> i64 {
+fn gauge_value(count: impl TryInto<i64>) -> i64 {
     count.try_into().unwrap_or(i64::MAX)
 }

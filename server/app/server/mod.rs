@@ -1,10 +1,9 @@
 //! Wires the doors into one HTTP server: what `serve` and `dev` share.
 //!
-//! A request goes from `platmap_http` to `routes`, through `middleware`, and to its door.
+//! A request goes from `platmap_http` to `routes`, through `platmap_middleware`, and to its door.
 
 pub mod checks;
 mod metrics;
-mod middleware;
 mod protocols;
 mod routes;
 mod status;

@@ -16,11 +16,11 @@ use platmap_feeds::{Feeds, IsKey};
 use platmap_files::Files;
 use platmap_graphql::Graphql;
 use platmap_http::{RequestHandler, RouteLabel};
+use platmap_middleware::Middleware;
 use platmap_model::{Code, Error};
 use platmap_outbound::actions::ActionLog;
-use tower::Service;
 
-use super::middleware::Middleware;
+use super::protocols::Protocols;
 use super::websocket::SocketGate;
 use super::{metrics, status};
 use crate::error::in_full;
@@ -43,15 +43,15 @@ impl RequestHandler for Routes {
                 .run(route, request, |request| graphql.post(request))
                 .boxed();
         }
-        let answer = self.router.clone().call(request);
-        answer.map(|Ok(response)| response).boxed()
+        self.router.handle(request)
     }
 }
 
 /// Loads the metadata and opens every door. The GraphQL door is returned too, since its sockets must be closed at the end.
 pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<(Routes, Graphql)> {
     let keys = KeyStore::new(admin.database().clone());
-    let graphql_bodies = settings.graphql.options().body_limit();
+    let graphql_options = settings.graphql.options();
+    let graphql_bodies = graphql_options.body_limit();
     let authenticator = settings.auth.authenticator(keys.clone(), graphql_bodies);
     let authenticator = Arc::new(authenticator.await?);
     let engine = admin.serve().await.map_err(in_full)?;
@@ -60,14 +60,13 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<(Routes,
         engine.clone(),
         ActionLog::new(admin.database().clone()),
         settings.maps.changes(),
-        settings.graphql.options(),
+        graphql_options,
     );
     let unauthorized_role = settings.auth.unauthorized_role.as_deref();
-    let limits = Arc::new(
-        settings
-            .limits
-            .api_limits(engine.clone(), unauthorized_role),
-    );
+    let limits = settings
+        .limits
+        .api_limits(engine.clone(), unauthorized_role);
+    let limits = Arc::new(limits);
     let cors = settings.cors.policy();
     let socket_gate = SocketGate {
         authenticator: authenticator.clone(),
@@ -85,7 +84,7 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<(Routes,
         engine.clone(),
         settings.maps.public_url(),
         key_check(keys.clone()),
-        settings.graphql.options().max_body_bytes,
+        graphql_options.max_body_bytes,
     );
 
     let optional = |api, routes| {
@@ -122,6 +121,7 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<(Routes,
 
     let middleware = |authenticator| {
         Arc::new(Middleware {
+            doors: &Protocols,
             cors: cors.layer(exposed_headers()),
             limits: limits.clone(),
             authenticator,

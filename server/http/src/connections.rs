@@ -6,13 +6,13 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use axum::Json;
 use axum::body::Body;
 use axum::extract::{ConnectInfo, Request};
 use axum::http::header::RETRY_AFTER;
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
 use axum::serve::Listener;
+use axum::{Json, Router};
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use hyper::body::Incoming;
@@ -24,6 +24,7 @@ use platmap_model::{Code, Error};
 use tokio::net::TcpListener;
 use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
+use tower_service::Service;
 
 use crate::client_limits::ClientLimits;
 use crate::event_stream;
@@ -37,6 +38,13 @@ const MAX_UNSENT_BYTES: u32 = 256 << 10;
 pub trait RequestHandler: Send + Sync {
     /// The request's extensions hold the client's address, as a `ConnectInfo<SocketAddr>`.
     fn handle(&self, request: Request) -> BoxFuture<'_, Response>;
+}
+
+impl RequestHandler for Router {
+    fn handle(&self, request: Request) -> BoxFuture<'_, Response> {
+        let answer = self.clone().call(request);
+        answer.map(|Ok(response)| response).boxed()
+    }
 }
 
 /// What all connections share.

@@ -19,17 +19,25 @@ use platmap_capacity::{Claim, blocking};
 use platmap_http::RouteLabel;
 use platmap_http::event_stream::{self, is_event_stream};
 use platmap_limits::{ApiLimits, CallerIdentifier, RATE_WINDOW};
-use platmap_model::Session;
+use platmap_model::{Error, Session};
 use tokio::time::timeout_at;
 use tower::{Layer, ServiceExt, service_fn};
 use tower_http::cors::CorsLayer;
 
-use super::protocols::{self, refusal};
-
 /// After this a client connects again, and so has its credentials checked again.
 const MAX_EVENT_STREAM_TIME: Duration = Duration::from_hours(1);
 
+/// What the middleware must know of the doors' clients. It finds that out by a request's path.
+pub trait Doors: Send + Sync {
+    /// What the clients speak, which says where they put their credentials.
+    fn protocol(&self, path: &str) -> Protocol;
+
+    /// The answer to a request that is stopped outside its door, in the form that the door's clients expect.
+    fn refusal(&self, path: &str, error: &Error, had_credentials: bool) -> Response;
+}
+
 pub struct Middleware {
+    pub doors: &'static dyn Doors,
     pub cors: Option<CorsLayer>,
     pub limits: Arc<ApiLimits>,
     /// `None` for the routes that need no credentials, or check them by themselves.
@@ -37,6 +45,7 @@ pub struct Middleware {
 }
 
 impl Middleware {
+    /// Puts the middleware in front of each of `routes`.
     pub fn wrap(self: Arc<Self>, routes: Router) -> Router {
         let run = async |State(middleware): State<Arc<Self>>, request: Request, next: Next| {
             let route = RouteLabel::of(&request);
@@ -47,6 +56,7 @@ impl Middleware {
         routes.layer(from_fn_with_state(self, run))
     }
 
+    /// Passes one request through the middleware to `next`, without a router.
     pub fn run<F: Future<Output = Response>>(
         &self,
         route: RouteLabel,
@@ -92,14 +102,16 @@ impl Middleware {
         let Some(authenticator) = &self.authenticator else {
             return next(request).await;
         };
-        let protocol = protocols::of_path(request.uri().path());
+        let protocol = self.doors.protocol(request.uri().path());
         let identity = match authenticator.authenticate(&mut request, protocol).await {
             Ok(identity) => identity,
             Err(Rejection {
                 error,
                 had_credentials,
             }) => {
-                return refusal(request.uri().path(), &error, had_credentials);
+                return self
+                    .doors
+                    .refusal(request.uri().path(), &error, had_credentials);
             }
         };
         let session = identity.session;
@@ -137,7 +149,7 @@ impl Middleware {
         {
             Ok(deadline) => deadline,
             Err(error) => {
-                let mut response = refusal(request.uri().path(), &error, true);
+                let mut response = self.doors.refusal(request.uri().path(), &error, true);
                 let seconds = HeaderValue::from(RATE_WINDOW.as_secs());
                 response.headers_mut().insert(RETRY_AFTER, seconds);
                 return response;
@@ -152,7 +164,9 @@ impl Middleware {
         match Box::pin(timeout_at(deadline.at, next(request))).await {
             Ok(response) if is_event_stream(&response) => response,
             Ok(response) => response.map(|body| deadline.limit_body(body)),
-            Err(_) => refusal(uri.path(), &deadline.limit.exceeded(), true),
+            Err(_) => self
+                .doors
+                .refusal(uri.path(), &deadline.limit.exceeded(), true),
         }
     }
 }
