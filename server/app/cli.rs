@@ -5,7 +5,7 @@ use std::time::Duration;
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::commands;
-use crate::logging::LogSettings;
+use crate::settings::log::LogSettings;
 
 /// How long a server that stops waits for the collector.
 const LAST_SPANS: Duration = Duration::from_secs(2);

@@ -8,7 +8,7 @@ use tokio::runtime::{Builder, Runtime};
 /// more than the usual 2 MB. Only what is used takes memory.
 const STACK_BYTES: usize = 16 << 20;
 
-/// It leaves one core to the threads that draw tiles. A request's own work is so short that waking another
+/// Leaves one core to the threads that draw tiles. A request's own work is so short that waking another
 /// thread for it costs more than it gains, most of all on a virtual machine with few cores.
 pub fn new() -> std::io::Result<Runtime> {
     let mut builder = Builder::new_multi_thread();

@@ -1,5 +1,6 @@
 //! `platmap export`: a table as a file.
 
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -47,21 +48,14 @@ pub struct Export {
 impl Export {
     /// The file gets its name only once it is whole, so a failure leaves an earlier one as it was.
     pub async fn run(self) -> anyhow::Result<()> {
-        let extension = self
-            .output
-            .as_deref()
-            .and_then(Path::extension)
-            .and_then(|text| text.to_str());
-        let format = match self.format {
-            Some(format) => format,
-            None => Format::of_extension(extension.unwrap_or("geojson"))?,
+        let format = self.format()?;
+        let path = match &self.output {
+            Some(path) => path.clone(),
+            None => self.file_name(format).into(),
         };
-        let path = self
-            .output
-            .clone()
-            .unwrap_or_else(|| format!("{}.{}", self.table, format.extension()).into());
-        let is_stream =
-            path == Path::new("-") || path.metadata().is_ok_and(|found| !found.is_file());
+        let is_stdout = path == Path::new("-");
+        // A pipe or a device is written to, and not replaced.
+        let is_stream = is_stdout || path.metadata().is_ok_and(|found| !found.is_file());
         let unwritable = || format!("cannot write {}", path.display());
         let folder = match path.parent().filter(|_| !is_stream) {
             Some(parent) => ScratchFolder::within(&Path::new(".").join(parent)),
@@ -73,7 +67,7 @@ impl Export {
             written = self.write(format, &draft) => written?,
             _ = tokio::signal::ctrl_c() => bail!("interrupted; nothing was written"),
         };
-        if path == Path::new("-") {
+        if is_stdout {
             std::io::copy(&mut File::open(&draft)?, &mut std::io::stdout().lock())?;
         } else if is_stream {
             let mut stream = File::create(&path).with_context(unwritable)?;
@@ -85,7 +79,20 @@ impl Export {
         Ok(())
     }
 
-    /// Says how much it wrote.
+    fn format(&self) -> anyhow::Result<Format> {
+        if let Some(format) = self.format {
+            return Ok(format);
+        }
+        let extension = self.output.as_deref().and_then(Path::extension);
+        let extension = extension.and_then(OsStr::to_str).unwrap_or("geojson");
+        Ok(Format::of_extension(extension)?)
+    }
+
+    fn file_name(&self, format: Format) -> String {
+        format!("{}.{}", self.table, format.extension())
+    }
+
+    /// Returns how much it wrote, such as "12 rows".
     async fn write(&self, format: Format, draft: &Path) -> anyhow::Result<String> {
         let mut file = File::create_new(draft)?;
         let mut parameters = Parameters::default();
@@ -117,13 +124,9 @@ impl Export {
                 Ok(format!("{} rows", rows.await.map_err(in_full)?))
             }
             Backend::Remote(remote) => {
-                let name = format!("{}.{}", self.table, format.extension());
-                let request = remote.request_as(
-                    &session,
-                    Method::GET,
-                    &["export", &name],
-                    &parameters.to_query(),
-                );
+                let name = self.file_name(format);
+                let query = parameters.to_query();
+                let request = remote.request_as(&session, Method::GET, &["export", &name], &query);
                 let mut response = remote.fetch(request).await?;
                 let bar = ProgressBar::new(response.content_length().unwrap_or(0));
                 while let Some(chunk) = response.chunk().await.context("the download broke off")? {

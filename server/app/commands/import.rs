@@ -4,12 +4,16 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, bail};
 use clap::Args;
+use futures_util::stream;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use platmap_admin::Admin;
 use platmap_dataset::{Parameters, RequestContext};
 use platmap_files::import::{Progress, Report, table_name};
-use reqwest::Method;
+use platmap_model::{Error, Session};
 use reqwest::header::CONTENT_LENGTH;
+use reqwest::{Body, Method};
 use serde_json::Value;
+use tokio::fs::File;
 use tokio::io::AsyncReadExt;
 
 use crate::backend::Backend;
@@ -74,15 +78,15 @@ pub struct Import {
 
 impl Import {
     fn parameters(&self) -> Parameters {
-        let object = |pairs: &[(String, String)]| {
+        let json_object = |pairs: &[(String, String)]| {
             (!pairs.is_empty()).then(|| pairs.iter().cloned().collect::<Value>())
         };
         let mut parameters = Parameters::default();
         parameters.set("dry_run", Some(self.dry_run));
         parameters.set("create", self.create);
         parameters.set("skip_unknown", Some(self.skip_unknown));
-        parameters.set("set", object(&self.set));
-        parameters.set("rename", object(&self.rename));
+        parameters.set("set", json_object(&self.set));
+        parameters.set("rename", json_object(&self.rename));
         for (name, value) in [
             ("source", &self.source),
             ("skip", &self.skip),
@@ -127,53 +131,54 @@ impl Import {
             .with_finish(ProgressFinish::AndClear);
         match &backend {
             Backend::Local { admin, .. } => {
-                let context = RequestContext {
-                    snapshot: admin.snapshot().await.map_err(in_full)?,
-                    session,
-                };
-                let importer = self.reading.importer(admin);
-                let import = importer
-                    .prepare(&context, table, self.parameters())
-                    .map_err(in_full)?;
-                let show = move |progress| match progress {
-                    Progress::Profiled(rows) => advance(&bar, "Reading", rows, None),
-                    Progress::Inserted { rows, of } => advance(&bar, "Inserting", rows, Some(of)),
-                };
-                // A command shares its memory with nobody, so only the limits on a record hold.
-                Box::pin(import.run(&self.file, |_| Ok(()), show))
-                    .await
-                    .map_err(in_full)
+                let import = self.import_here(admin, session, table, bar);
+                Box::pin(import).await.map_err(in_full)
             }
             Backend::Remote(remote) => {
-                let file = tokio::fs::File::open(&self.file).await?;
-                let chunks = futures_util::stream::try_unfold(
-                    (file, bar.clone()),
-                    move |(mut file, bar)| async move {
-                        let mut chunk = Vec::with_capacity(1 << 18);
-                        let count = file.read_buf(&mut chunk).await? as u64;
-                        let sent = bar.position() + count;
-                        advance(
-                            &bar,
-                            if sent < size { "Sending" } else { "Waiting" },
-                            sent,
-                            Some(size),
-                        );
-                        std::io::Result::Ok((count > 0).then_some((chunk, (file, bar))))
-                    },
-                );
-                let request = remote.request_as(
-                    &session,
-                    Method::POST,
-                    &["import", table],
-                    &self.parameters().to_query(),
-                );
-                let request = request
+                let file = File::open(&self.file).await?;
+                let query = self.parameters().to_query();
+                let request = remote
+                    .request_as(&session, Method::POST, &["import", table], &query)
                     .header(CONTENT_LENGTH, size)
-                    .body(reqwest::Body::wrap_stream(chunks));
+                    .body(upload_body(file, size, bar));
                 Ok(remote.fetch(request).await?.json().await?)
             }
         }
     }
+
+    /// Imports in this process.
+    async fn import_here(
+        &self,
+        admin: &Admin,
+        session: Session,
+        table: &str,
+        bar: ProgressBar,
+    ) -> Result<Report, Error> {
+        let snapshot = admin.snapshot().await?;
+        let context = RequestContext { snapshot, session };
+        let importer = self.reading.importer(admin);
+        let import = importer.prepare(&context, table, self.parameters())?;
+        let show = move |progress| match progress {
+            Progress::Profiled(rows) => advance(&bar, "Reading", rows, None),
+            Progress::Inserted { rows, of } => advance(&bar, "Inserting", rows, Some(of)),
+        };
+        // A command shares its memory with nobody, so only the limits on a record hold.
+        import.run(&self.file, |_| Ok(()), show).await
+    }
+}
+
+/// The file as a request's body, which moves the bar as it is sent.
+fn upload_body(file: File, size: u64, bar: ProgressBar) -> Body {
+    let chunks = stream::try_unfold((file, bar), move |(mut file, bar)| async move {
+        let mut chunk = Vec::with_capacity(1 << 18);
+        let count = file.read_buf(&mut chunk).await? as u64;
+        let sent = bar.position() + count;
+        let step = if sent < size { "Sending" } else { "Waiting" };
+        advance(&bar, step, sent, Some(size));
+        let next = (count > 0).then_some((chunk, (file, bar)));
+        std::io::Result::Ok(next)
+    });
+    Body::wrap_stream(chunks)
 }
 
 fn advance(bar: &ProgressBar, step: &'static str, done: u64, of: Option<u64>) {

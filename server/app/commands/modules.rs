@@ -128,18 +128,22 @@ impl Modules {
     }
 
     fn list(&self) -> anyhow::Result<()> {
-        let (library, mut ledger) = (self.library(None)?, self.ledger()?);
+        let library = self.library(None)?;
+        let mut ledger = self.ledger()?;
         let mut rows = Vec::new();
         for name in library.names()? {
             let installed = ledger.0.remove(&name).and_then(|module| module.version);
             let description = library.module(&name)?.manifest.description;
             rows.push([name, installed.unwrap_or("-".into()), description]);
         }
+        // What is left was installed from another library.
         for (name, module) in ledger.0 {
             let from = module
                 .from
                 .map_or("Built in".into(), |from| format!("From {from}"));
-            rows.extend(module.version.map(|version| [name, version, from]));
+            if let Some(version) = module.version {
+                rows.push([name, version, from]);
+            }
         }
         print!(
             "{}",

@@ -77,7 +77,7 @@ impl Export {
             "{} exists; pass --overwrite to replace it",
             self.file.display()
         );
-        let (snapshot, _backend) = open(project).await?;
+        let (snapshot, _backend) = open_database(project).await?;
         let session = self.role.session();
         let export = TileExport {
             path: self.file,
@@ -118,10 +118,11 @@ impl Export {
 }
 
 async fn remove_triggers(project: &ProjectFlags) -> anyhow::Result<()> {
-    let (snapshot, _backend) = open(project).await?;
+    let (snapshot, _backend) = open_database(project).await?;
     for (source, database) in snapshot.databases() {
         let mut connection = database.connect().await.map_err(in_full)?;
-        let tables = (platmap_changes::remove_triggers(&mut connection).await)
+        let tables = platmap_changes::remove_triggers(&mut connection)
+            .await
             .with_context(|| format!("cannot remove the triggers of source \"{source}\""))?;
         let tables = counted(tables.unsigned_abs(), "table");
         println!("Removed the triggers from {tables} of source \"{source}\".");
@@ -131,7 +132,7 @@ async fn remove_triggers(project: &ProjectFlags) -> anyhow::Result<()> {
 }
 
 /// The backend keeps the database of `platmap dev` running.
-async fn open(project: &ProjectFlags) -> anyhow::Result<(Arc<Snapshot>, Backend)> {
+async fn open_database(project: &ProjectFlags) -> anyhow::Result<(Arc<Snapshot>, Backend)> {
     let backend = project.backend().await?;
     let Backend::Local { admin, .. } = &backend else {
         bail!("this command reads the database itself; set --database-url");
@@ -145,7 +146,8 @@ fn counted(count: u64, thing: &str) -> String {
 
 fn bounds(text: &str) -> Result<[f64; 4], &'static str> {
     let sides: Result<Vec<f64>, _> = text.split(',').map(|side| side.trim().parse()).collect();
-    (sides.ok().and_then(|sides| sides.try_into().ok()))
+    let sides: Option<[f64; 4]> = sides.ok().and_then(|sides| sides.try_into().ok());
+    sides
         .filter(platmap_layers::is_on_globe)
         .ok_or("expected west,south,east,north in degrees, such as -97.9,30.1,-97.6,30.5")
 }

@@ -82,7 +82,7 @@ impl Token {
                 project,
             }) => {
                 let seconds = expires_in
-                    .map(|life| u32::try_from(life.as_secs()))
+                    .map(|time| u32::try_from(time.as_secs()))
                     .transpose();
                 let new = NewKey {
                     name,
@@ -130,19 +130,22 @@ async fn list(backend: &Backend) -> anyhow::Result<()> {
         }
         Backend::Local { admin, .. } => key_store(admin).list().await.map_err(in_full)?,
     };
-    let minute = |time: &str| time.get(..16).unwrap_or(time).replace('T', " ");
+    let to_the_minute = |time: &str| time.get(..16).unwrap_or(time).replace('T', " ");
     let row = |key: Key| {
         let variables: Vec<_> = key
             .variables
             .iter()
             .map(|(name, value)| format!("{name}={value}"))
             .collect();
-        let expires = key.expires_at.as_deref().map_or("never".into(), minute);
+        let expires = key
+            .expires_at
+            .as_deref()
+            .map_or("never".into(), to_the_minute);
         [
             key.name,
             key.role.to_string(),
             variables.join(" "),
-            minute(&key.created_at),
+            to_the_minute(&key.created_at),
             expires,
         ]
     };

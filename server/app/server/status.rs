@@ -1,4 +1,4 @@
-//! `/healthz` and `/v1/version`, which need no credentials, and `/v1/session`, which tries them.
+//! `/healthz` and `/v1/version`, which need no credentials, and `/v1/session`, which checks them.
 
 use axum::extract::{RawQuery, State};
 use axum::http::StatusCode;
@@ -44,7 +44,7 @@ async fn version() -> Json<Value> {
     Json(json!({"server_type": "ce", "version": version}))
 }
 
-/// The role that the caller's credentials give. A webhook's variables may be secret, so none is told.
+/// The role that the caller's credentials give. A webhook's variables may be secret, so none is shown.
 pub async fn session(Extension(session): Extension<Session>) -> Json<Value> {
     Json(json!({"role": session.role()}))
 }

@@ -1,4 +1,4 @@
-//! The settings for files, and how imports reach the metadata.
+//! The settings for importing and exporting files.
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -109,13 +109,17 @@ fn base_url(url: &str) -> Result<String, String> {
     Err("expected an address such as https://example.org/gis".to_owned())
 }
 
-fn template(url: &str, marks: &[&str]) -> Result<String, String> {
+fn template(url: &str, placeholders: &[&str]) -> Result<String, String> {
     let start = url.split(['{', '?']).next().unwrap_or_default();
-    if base_url(start).is_ok() && marks.iter().all(|mark| url.contains(mark)) {
+    if base_url(start).is_ok()
+        && placeholders
+            .iter()
+            .all(|placeholder| url.contains(placeholder))
+    {
         return Ok(url.to_owned());
     }
     Err(format!(
         "expected an http or https URL with {} in its path",
-        marks.join(" ")
+        placeholders.join(" ")
     ))
 }

@@ -1,4 +1,4 @@
-//! The settings that `serve` and `dev` share. `docs/settings.md` lists them all.
+//! The settings, a file for each topic. [`Settings`] holds those that `serve` and `dev` share. `docs/settings.md` lists them all.
 
 mod auth;
 mod capacity;
@@ -10,6 +10,7 @@ mod events;
 pub mod files;
 pub mod graphql;
 mod limits;
+pub mod log;
 pub mod maps;
 
 use clap::builder::NonEmptyStringValueParser;
@@ -81,7 +82,7 @@ pub enum Api {
     Graphql,
     Metadata,
     Metrics,
-    /// Those of Hasura's that Platmap does not have.
+    /// Hasura's other APIs, which are accepted and ignored.
     #[value(aliases = ["config", "developer"])]
     Pgdump,
 }

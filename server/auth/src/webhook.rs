@@ -1,4 +1,4 @@
-//! Authentication by a service of the user's own, which is asked about every request.
+//! Authentication by a service of the user's own, which is called for every request.
 
 use std::fmt::Display;
 use std::time::{Duration, SystemTime};
@@ -83,10 +83,11 @@ impl Webhook {
             failure(format!("{:#}", anyhow::Error::from(error.without_url())))
         };
         let span = Span::child("authentication webhook", Kind::Client);
-        let mut ours = HeaderMap::new();
-        (span.within(Context::current())).during(|| platmap_telemetry::propagate(&mut ours));
-        let response = self.request(headers, graphql).headers(ours).send().await;
-        let response = response.map_err(unreachable)?;
+        let mut trace_headers = HeaderMap::new();
+        let context = span.within(Context::current());
+        context.during(|| platmap_telemetry::propagate(&mut trace_headers));
+        let request = self.request(headers, graphql).headers(trace_headers);
+        let response = request.send().await.map_err(unreachable)?;
         match response.status() {
             StatusCode::OK => {}
             StatusCode::UNAUTHORIZED => {

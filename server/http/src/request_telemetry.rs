@@ -9,6 +9,7 @@ use axum::http::header::CONTENT_LENGTH;
 use axum::http::{Method, StatusCode, Uri};
 use axum::response::Response;
 use futures_util::{StreamExt, stream};
+use platmap_model::RoleName;
 use platmap_telemetry::metrics::{Counted, METRICS};
 use platmap_telemetry::{Context, HTTP_LOG, Kind, Parent, REQUEST_ID, Span};
 use tracing::Level;
@@ -109,43 +110,53 @@ impl RequestRecord {
             _in_flight: Counted::among(&METRICS.requests_in_flight),
         }
     }
+
+    fn log(&self, path: &str, status: &str, seconds: f64) {
+        let method = self.method.as_str();
+        let status = status.parse::<u16>().ok();
+        let role = self.context.role().map(RoleName::as_str);
+        self.context.clone().during(|| {
+            tracing::info!(target: HTTP_LOG, method, path, status, role, seconds, "request");
+        });
+    }
+
+    fn describe_span(&mut self) {
+        let (method, route) = (self.method.as_str(), self.route.as_str());
+        let span = &mut self.span;
+        span.rename(|| format!("{method} {route}"));
+        span.text("http.request.method", method);
+        span.text("http.route", route);
+        let id = self.context.request_id().and_then(|id| id.to_str().ok());
+        span.text("platmap.request_id", id.unwrap_or_default());
+        if let Some(role) = self.context.role() {
+            span.text("platmap.role", role.as_str());
+        }
+        let Some(status) = self.status else {
+            span.fail(ABANDONED);
+            return;
+        };
+        span.integer("http.response.status_code", status.as_u16());
+        if status.is_server_error() {
+            span.fail(status.as_str());
+        }
+    }
 }
 
 impl Drop for RequestRecord {
     fn drop(&mut self) {
-        let route = self.route.as_str();
         let status = self.status.as_ref().map_or(ABANDONED, StatusCode::as_str);
         let seconds = self.started.elapsed().as_secs_f64();
+        let route = self.route.as_str();
         METRICS.requests.with_label_values(&[route, status]).inc();
-        METRICS
-            .request_seconds
-            .with_label_values(&[route])
-            .observe(seconds);
+        let histogram = METRICS.request_seconds.with_label_values(&[route]);
+        histogram.observe(seconds);
 
-        let (method, role) = (self.method.as_str(), self.context.role());
-        let role = role.map(platmap_model::RoleName::as_str);
-        if self.context.parent().is_some() {
-            let span = &mut self.span;
-            span.rename(|| format!("{method} {route}"));
-            span.text("http.request.method", method);
-            span.text("http.route", route);
-            let id = self.context.request_id().and_then(|id| id.to_str().ok());
-            span.text("platmap.request_id", id.unwrap_or_default());
-            if let Some(role) = role {
-                span.text("platmap.role", role);
-            }
-            if let Some(code) = self.status {
-                span.integer("http.response.status_code", code.as_u16());
-            }
-            if self.status.is_none_or(|code| code.is_server_error()) {
-                span.fail(status);
-            }
+        if let Some(uri) = &self.uri {
+            self.log(uri.path(), status, seconds);
         }
-        if let Some(path) = self.uri.as_ref().map(Uri::path) {
-            let status = status.parse::<u16>().ok();
-            self.context.clone().during(|| {
-                tracing::info!(target: HTTP_LOG, method, path, status, role, seconds, "request");
-            });
+        let is_traced = self.context.parent().is_some();
+        if is_traced {
+            self.describe_span();
         }
     }
 }

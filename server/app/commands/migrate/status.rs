@@ -35,10 +35,10 @@ impl Status {
             let history = History::new(&files, &records);
             let statuses = history.statuses().iter();
             if self.output == Format::Json {
-                entries.extend(statuses.map(|status| entry(&source.name, status)));
+                entries.extend(statuses.map(|status| json_entry(&source.name, status)));
             } else {
                 let headings = ["VERSION", "NAME", "SOURCE STATUS", "DATABASE STATUS"];
-                let table = table::render(headings, statuses.map(row));
+                let table = table::render(headings, statuses.map(table_row));
                 println!("Database: {}\n{table}", source.name);
             }
         }
@@ -49,7 +49,7 @@ impl Status {
     }
 }
 
-fn entry(source: &str, status: &migrations::Status<'_>) -> Value {
+fn json_entry(source: &str, status: &migrations::Status<'_>) -> Value {
     json!({
         "database": source,
         "version": status.version,
@@ -61,7 +61,7 @@ fn entry(source: &str, status: &migrations::Status<'_>) -> Value {
     })
 }
 
-fn row(status: &migrations::Status<'_>) -> [String; 4] {
+fn table_row(status: &migrations::Status<'_>) -> [String; 4] {
     let cell = |is_present: bool, is_marked: bool, mark: &str| match (is_present, is_marked) {
         (false, _) => "Not Present".to_owned(),
         (true, false) => "Present".to_owned(),

@@ -28,6 +28,7 @@ pub fn routes(keys: KeyStore, engine: Engine) -> Router {
         .with_state((keys, engine))
 }
 
+/// Runs `work` only for the admin, and answers with its result.
 async fn as_admin<T: Serialize>(
     session: &Session,
     work: impl Future<Output = Result<T, Error>>,

@@ -60,6 +60,7 @@ pub struct Grant {
 }
 
 impl Grant {
+    /// The session for the role that the request asks for, or else for the default role.
     pub fn session(&self, role: Option<&str>) -> Result<Session, Error> {
         let default_role = self.default.role().as_str();
         let role = role.filter(|role| !role.is_empty()).unwrap_or(default_role);
@@ -85,6 +86,7 @@ impl ClaimsLayout {
         Ok(Self::Mapped(map))
     }
 
+    /// What these claims grant.
     pub fn read(&self, claims: &Value) -> Result<Grant, Error> {
         let mut variables = match self {
             Self::Namespace(path, format) => read_namespace(claims, path, *format)?,
