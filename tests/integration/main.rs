@@ -16,6 +16,7 @@ mod events;
 mod feeds_and_files;
 mod golden_sql;
 mod graphql;
+mod layout;
 mod maps;
 mod monitoring;
 mod operations;
