@@ -45,7 +45,7 @@ macro_rules! record {
                 const IS_STRICT: bool = !stringify!($($strict)?).is_empty();
 
                 fn read<'de, M: serde::de::MapAccess<'de>>(mut map: M) -> Result<Self, M::Error> {
-                    let (mut other, mut spelling) = (OtherKeys::new(), Spelling::default());
+                    let (mut other, mut spelling) = (OtherKeys::new(), Spelling::written());
                     $(let mut $field = Key::<$type>::$mode(stringify!($field))$($(.$option($($argument)?))*)?;)*
                     while let Some(name) = map.next_key::<String>()? {
                         let original = $(if $field.is_called(&name) {
@@ -128,16 +128,27 @@ impl<'de> DeserializeSeed<'de> for Refusal<'_> {
 
 /// The keys of an object in the order that they were written, each with its JSON where its field would not give that back.
 #[derive(Clone, Debug, Default, PartialEq)]
-pub struct Spelling(Vec<(String, Option<Box<Value>>)>);
+pub struct Spelling {
+    keys: Vec<(String, Option<Box<Value>>)>,
+    /// Tells an object that the user wrote as `{}`, which is kept, from a default, which is left out.
+    is_written: bool,
+}
 
 impl Spelling {
+    pub(crate) fn written() -> Self {
+        Self {
+            keys: Vec::new(),
+            is_written: true,
+        }
+    }
+
     pub(crate) fn push(&mut self, name: String, original: Option<Value>) {
-        self.0.push((name, original.map(Box::new)));
+        self.keys.push((name, original.map(Box::new)));
     }
 
     /// Keys that were not written come last.
     pub(crate) fn in_order(&self, mut json: OtherKeys) -> Vec<(String, Value)> {
-        let names = self.0.iter().map(|(name, _)| name);
+        let names = self.keys.iter().map(|(name, _)| name);
         let mut entries: Vec<_> = names
             .filter_map(|name| json.shift_remove_entry(name))
             .collect();
@@ -243,7 +254,7 @@ impl<T: Field> Key<T> {
     }
 
     pub fn write(&self, value: &T, spelling: &Spelling, json: &mut OtherKeys) {
-        let written = spelling.0.iter().find(|(name, _)| self.is_called(name));
+        let written = spelling.keys.iter().find(|(name, _)| self.is_called(name));
         let name = written.map_or(self.name, |(name, _)| name);
         let original = written.and_then(|(_, original)| original.as_deref());
         let still_holds = |original: &&Value| self.interpret(original).is_ok_and(|it| it == *value);

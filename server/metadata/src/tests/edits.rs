@@ -113,6 +113,13 @@ fn a_new_entry_is_stored_as_it_was_given() {
 }
 
 #[test]
+fn an_empty_setting_is_stored_too() {
+    let mut metadata = Metadata::from_json(&document()).unwrap();
+    edit(&mut metadata, "set_api_limits", &json!({})).unwrap();
+    assert_eq!(metadata.to_json()["api_limits"], json!({}));
+}
+
+#[test]
 fn an_object_is_found_and_removed_even_if_its_entry_is_broken() {
     let mut metadata = Metadata::from_json(&document()).unwrap();
     let table = Object::Table(SourceName::default(), QualifiedName::new("public", "t"));
