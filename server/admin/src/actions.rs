@@ -100,7 +100,7 @@ impl Change<'_> {
         Ok(answers.into())
     }
 
-    /// Edits that need to make sense only once all of them are made.
+    /// Edits that are checked together, after all of them are made.
     async fn bulk_atomic(&mut self, args: Args<'_>) -> Result<Value, Error> {
         let mut edits = Vec::new();
         for (index, request) in list(args)?.iter().enumerate() {
@@ -110,7 +110,7 @@ impl Change<'_> {
             .await
     }
 
-    /// Each action stands or falls by itself.
+    /// Each action is committed or refused on its own.
     async fn bulk_keep_going(&mut self, args: Args<'_>) -> Result<Value, Error> {
         self.refuse_in_dry_run("bulk_keep_going")?;
         if self.has_written() {

@@ -16,7 +16,7 @@ use sqlx::{Executor, PgConnection};
 use crate::postgres::{self, Lock, failure};
 use crate::revision::{Document, Revision, Stored};
 use crate::shared::Shared;
-use crate::sources::{ConnectedSource, Site};
+use crate::sources::{AdminDatabase, ConnectedSource};
 
 /// Rolls back unless it is committed.
 #[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
@@ -25,7 +25,7 @@ pub struct Change<'a> {
     pub session: &'a Session,
     /// It will be rolled back, so nothing that it does may commit by itself.
     pub is_dry_run: bool,
-    transactions: Vec<(Arc<Site>, Lease)>,
+    transactions: Vec<(Arc<AdminDatabase>, Lease)>,
     stored: Option<Stored>,
     is_locked: bool,
     /// What was read from each source. It is read again only if its entry in `schema_inputs` changes.
@@ -83,30 +83,37 @@ impl<'a> Change<'a> {
     }
 
     /// This change's transaction on a database.
-    pub async fn connection(&mut self, site: &Arc<Site>) -> Result<&mut PgConnection, Error> {
+    pub async fn connection(
+        &mut self,
+        database: &Arc<AdminDatabase>,
+    ) -> Result<&mut PgConnection, Error> {
         let mut known = self.transactions.iter();
-        let index = known.position(|(known, _)| Arc::ptr_eq(known, site));
+        let index = known.position(|(known, _)| Arc::ptr_eq(known, database));
         let index = index.unwrap_or(self.transactions.len());
         if index == self.transactions.len() {
-            let transaction = postgres::begin(&site.scripts).await?;
-            self.transactions.push((site.clone(), transaction));
+            let transaction = postgres::begin(&database.scripts).await?;
+            self.transactions.push((database.clone(), transaction));
         }
         Ok(&mut self.transactions[index].1)
     }
 
     /// The same transaction, for authorized queries. Hand it back with [`Self::take_back`].
-    pub async fn lend(&mut self, site: &Arc<Site>) -> Result<Transaction, Error> {
+    pub async fn lend(&mut self, database: &Arc<AdminDatabase>) -> Result<Transaction, Error> {
         let mut known = self.transactions.iter();
-        let lease = match known.position(|(known, _)| Arc::ptr_eq(known, site)) {
+        let lease = match known.position(|(known, _)| Arc::ptr_eq(known, database)) {
             Some(index) => self.transactions.remove(index).1,
-            None => postgres::begin(&site.scripts).await?,
+            None => postgres::begin(&database.scripts).await?,
         };
-        Ok(Transaction::resume(site.scripts.clone(), lease))
+        Ok(Transaction::resume(database.scripts.clone(), lease))
     }
 
-    pub fn take_back(&mut self, site: &Arc<Site>, transaction: Transaction) -> Result<(), Error> {
+    pub fn take_back(
+        &mut self,
+        database: &Arc<AdminDatabase>,
+        transaction: Transaction,
+    ) -> Result<(), Error> {
         self.transactions
-            .push((site.clone(), transaction.into_lease()?));
+            .push((database.clone(), transaction.into_lease()?));
         Ok(())
     }
 
@@ -285,7 +292,7 @@ impl<'a> Change<'a> {
         metadata: &Metadata,
     ) -> Result<Result<DatabaseSchema, String>, Error> {
         let connection = match self.find(source, metadata) {
-            Ok(found) => self.connection(&found.site).await,
+            Ok(found) => self.connection(&found.database).await,
             Err(error) => Err(error),
         };
         match connection {
@@ -352,7 +359,7 @@ impl<'a> Change<'a> {
         let mut done = std::mem::replace(self, Self::new(self.shared, self.session));
         let home = &self.shared.home;
         done.transactions
-            .sort_by_key(|(site, _)| Arc::ptr_eq(site, home));
+            .sort_by_key(|(database, _)| Arc::ptr_eq(database, home));
         let shared = self.shared.clone();
         let (transactions, has_written) = (done.transactions, done.has_written);
         // In a task of its own, so that a commit is always announced and served, even if the caller hangs up.

@@ -28,7 +28,7 @@ impl Change<'_> {
             let answer = request.run(&mut transaction, action, table, args).await?;
             return transaction.commit().await.map(|()| answer);
         }
-        // The admin's are part of the change, so they see the tables that it has made, and fall with it.
+        // The admin's run in the change's transaction, so they see the tables that it has made, and roll back with it.
         let catalog = &self.catalog().await?;
         let request = Request { catalog, session };
         let table = request.table(args)?;
@@ -36,9 +36,10 @@ impl Change<'_> {
         if action == DataAction::Insert {
             self.script_connection(&source).await?;
         }
-        let mut transaction = self.lend(&source.site).await?;
+        let mut transaction = self.lend(&source.database).await?;
         let answer = request.run(&mut transaction, action, table, args).await?;
-        self.take_back(&source.site, transaction).map(|()| answer)
+        self.take_back(&source.database, transaction)
+            .map(|()| answer)
     }
 }
 

@@ -101,9 +101,8 @@ fn lost_layers(catalog: &Catalog) -> Vec<usize> {
 }
 
 fn is_table_of(layer: &LayerMetadata, table: &Table) -> bool {
-    let has_rows = table.model.is_none() || table.native_query().is_some();
     let is_in_source = layer.source.as_ref().is_none_or(|it| *it == table.source);
-    table.name == layer.table && has_rows && is_in_source
+    table.name == layer.table && table.has_rows() && is_in_source
 }
 
 fn has_all_for(layer: &LayerMetadata, table: &Table, catalog: &Catalog) -> bool {

@@ -50,17 +50,17 @@ impl Change<'_> {
     /// Answers with one line for each loss.
     pub async fn dry_run(&mut self, args: Args<'_>) -> Result<Value, Error> {
         let action: Value = args.required("action")?;
-        let site = self.target(args).await?.source.site;
+        let database = self.target(args).await?.source.database;
         let mut trial = Change::new(self.shared, self.session);
         trial.is_dry_run = true;
-        let before = tables(trial.connection(&site).await?).await?;
+        let before = tables(trial.connection(&database).await?).await?;
         trial.action(&action).await?;
-        let connection = trial.connection(&site).await?;
+        let connection = trial.connection(&database).await?;
         let after = tables(connection).await?;
         let survivors = survivors(connection, &before, &after).await?;
         drop(trial);
 
-        let connection = self.connection(&site).await?;
+        let connection = self.connection(&database).await?;
         let mut losses = Vec::new();
         for (oid, table) in &before {
             let name = &table.name;

@@ -28,7 +28,7 @@ impl Change<'_> {
                 .map(Option::unwrap_or_default)
         };
         let (tables, schemas) = (list("rows_of")?, list("schemas")?);
-        let url = self.target(args).await?.source.site.url.clone();
+        let url = self.target(args).await?.source.database.url.clone();
         let sql = if tables.is_empty() {
             let statements = schema(&url, &schemas, &list("exclude_schemas")?).await?;
             // Functions are dumped before the tables that they read.

@@ -57,7 +57,7 @@ async fn answer(
     }
 }
 
-/// Only the tree must fit in the budget. A long script merely waits until it has a caller's whole share to itself.
+/// The parsed values must fit in the memory budget. Their text need not: a long script is let through once it holds a caller's whole share.
 async fn read(body: Body) -> Result<(Value, Reservation), Error> {
     let RequestBody { bytes, memory, .. } = RequestBody::read(body, BODY_LIMIT).await?;
     let invalid = |cause: serde_json::Error| Error::new(Code::InvalidJson, cause.to_string());

@@ -37,19 +37,19 @@ impl Change<'_> {
         let name = args.source(&*self.metadata().await?)?;
         let (definition, has_siblings) = (args.optional("definition")?, args.flag("has_siblings")?);
         let source = self.source_or(&name, definition, has_siblings).await?;
-        source.site.upgrade().await?;
+        source.database.upgrade().await?;
         Ok(Target { name, source })
     }
 
     async fn ledger<'a>(&'a mut self, target: &'a Target) -> Result<Ledger<'a>, Error> {
-        Ok(target.ledger(self.connection(&target.source.site).await?))
+        Ok(target.ledger(self.connection(&target.source.database).await?))
     }
 
     /// The source, which nobody else can migrate until this change ends.
     async fn lock_target(&mut self, args: Args<'_>) -> Result<Target, Error> {
         let timeout = args.optional("lock_timeout")?.map(Duration::from_secs);
         let target = self.target(args).await?;
-        let connection = self.connection(&target.source.site).await?;
+        let connection = self.connection(&target.source.database).await?;
         Lock::Migrations.take(connection, timeout).await?;
         Ok(target)
     }
@@ -156,12 +156,12 @@ impl Change<'_> {
             return self.reload().await;
         }
         self.refuse_in_dry_run("a migration that runs outside a transaction, or ends one,")?;
-        let mut connection = target.source.site.scripts.connect().await?;
+        let mut connection = target.source.database.scripts.connect().await?;
         connection.execute("BEGIN").await.map_err(failure)?;
         target.ledger(&mut connection).start(step).await?;
         connection.execute("COMMIT").await.map_err(failure)?;
         drop(connection);
-        let outcome = run_apart(&target.source, parts, step.in_transaction).await;
+        let outcome = run_on_own_connection(&target.source, parts, step.in_transaction).await;
         self.shared.note_commit();
         if let Err(error) = outcome {
             let advice = step.version.dirty_advice();
@@ -189,13 +189,13 @@ impl Change<'_> {
                 run(connection, part, statement).await?;
             }
             // Deferred checks belong to this file: they run under its settings, and would block a later file's DDL.
-            let settle = if index + 1 == parts.len() {
+            let check_deferred = if index + 1 == parts.len() {
                 "SET CONSTRAINTS ALL IMMEDIATE"
             } else {
                 "SET CONSTRAINTS ALL IMMEDIATE; SET CONSTRAINTS ALL DEFERRED"
             };
-            let settled = connection.execute(settle).await;
-            settled.map_err(|cause| located(&part.file, failure(cause)))?;
+            let checked = connection.execute(check_deferred).await;
+            checked.map_err(|cause| located(&part.file, failure(cause)))?;
             postgres::reset_session(connection).await?;
             if let Some(before) = before {
                 self.apply_renames(&target.source, &before).await?;
@@ -264,9 +264,13 @@ async fn run(
 }
 
 /// Runs each part on a connection of its own. A file that ends a transaction expects to start in one.
-async fn run_apart(source: &ConnectedSource, parts: &[&Part], begins: bool) -> Result<(), Error> {
+async fn run_on_own_connection(
+    source: &ConnectedSource,
+    parts: &[&Part],
+    begins: bool,
+) -> Result<(), Error> {
     for part in parts {
-        let mut connection = source.site.scripts.connect().await?;
+        let mut connection = source.database.scripts.connect().await?;
         if begins {
             connection.execute("BEGIN").await.map_err(failure)?;
         }
@@ -277,7 +281,7 @@ async fn run_apart(source: &ConnectedSource, parts: &[&Part], begins: bool) -> R
             Ok(())
         };
         let outcome: Result<(), Error> = outcome.await;
-        let finished = postgres::finish_apart(connection).await;
+        let finished = postgres::finish_own_connection(connection).await;
         outcome.and(finished.map_err(|error| located(&part.file, error)))?;
     }
     Ok(())

@@ -92,7 +92,7 @@ pub async fn reset_session(connection: &mut PgConnection) -> Result<(), Error> {
 }
 
 /// Ends a connection that ran a script outside our transactions, committing what the script left open.
-pub async fn finish_apart(mut connection: PgConnection) -> Result<(), Error> {
+pub async fn finish_own_connection(mut connection: PgConnection) -> Result<(), Error> {
     let quiet = "SET client_min_messages = error; COMMIT";
     if let Err(cause) = connection.execute(quiet).await {
         connection.execute("ROLLBACK").await.map_err(failure)?;

@@ -15,7 +15,7 @@ use serde_json::{Value, json};
 type Answer<T> = Result<Arc<T>, String>;
 type Known<T> = HashMap<String, (Value, Answer<T>)>;
 
-/// What one kind of remote describes itself with.
+/// What one kind of remote answers with: a remote schema's types, or an agent's tables.
 pub trait Description: PartialEq + Sized {
     /// The name and the definition of each remote of this kind.
     fn remotes(metadata: &Metadata) -> Vec<(String, Value)>;
@@ -60,7 +60,7 @@ impl<T: Description> Remotes<T> {
         join_all(answers).await.into_iter().collect()
     }
 
-    /// Has some asked again when they are next needed. `is_meant` gets a name, and whether that remote answered.
+    /// Drops the chosen answers, so that they are asked for when next needed. `is_meant` gets a name, and whether that remote answered.
     pub fn forget(&self, is_meant: impl Fn(&str, bool) -> bool) {
         self.known()
             .retain(|name, (_, answer)| !is_meant(name, answer.is_ok()));

@@ -68,7 +68,7 @@ impl Change<'_> {
         let catalog = self.resolve(&mut revision).await?;
         let mut answer = self.report(&catalog);
         let faults = items(&answer, "inconsistent_objects");
-        // Metadata may be applied ahead of its migrations. Once all else resolves, a layer's fault is a plain mistake.
+        // Metadata may be applied ahead of its migrations. If all else resolves, a layer's fault cannot be due to that, and is refused.
         let is_layers = |fault: &Value| {
             fault["path"]
                 .as_str()

@@ -43,7 +43,9 @@ impl Change<'_> {
         let ends_transactions = script::ends_transactions(&statements);
         if read_only || ends_transactions || args.flag("no_transaction")? {
             let begin = (read_only, ends_transactions);
-            return self.run_apart(&source, &statements, begin, alters).await;
+            return self
+                .run_on_own_connection(&source, &statements, begin, alters)
+                .await;
         }
         let before = if alters {
             Some(self.before_sql(&name).await?)
@@ -69,7 +71,7 @@ impl Change<'_> {
     }
 
     /// Runs SQL that cannot be part of this change's transaction, on a connection that ends with it.
-    async fn run_apart(
+    async fn run_on_own_connection(
         &mut self,
         source: &ConnectedSource,
         statements: &[Statement<'_>],
@@ -87,7 +89,7 @@ impl Change<'_> {
             let message = "read-only SQL cannot begin or end a transaction";
             return Err(Error::new(Code::NotSupported, message));
         }
-        let mut connection = source.site.scripts.connect().await?;
+        let mut connection = source.database.scripts.connect().await?;
         if read_only || ends_transactions {
             let begin = if read_only {
                 "BEGIN READ ONLY"
@@ -101,7 +103,7 @@ impl Change<'_> {
             connection.execute("ROLLBACK").await.map_err(failure)?;
             return answer;
         }
-        let finished = postgres::finish_apart(connection).await;
+        let finished = postgres::finish_own_connection(connection).await;
         self.shared.note_commit();
         if alters {
             self.reload().await?;
@@ -118,7 +120,7 @@ impl Change<'_> {
         self.resolve_baseline().await?;
         let announce = sqlx::query("SELECT pg_catalog.set_config('hasura.user', $1, true)");
         let announce = announce.bind(self.session.to_json()).persistent(false);
-        let connection = self.connection(&source.site).await?;
+        let connection = self.connection(&source.database).await?;
         connection.execute(announce).await.map_err(failure)?;
         Ok(connection)
     }

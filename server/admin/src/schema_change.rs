@@ -50,7 +50,7 @@ impl Change<'_> {
         if before.schema.tables.is_empty() {
             return Ok(());
         }
-        let mut renames = renames(self.connection(&source.site).await?, before).await?;
+        let mut renames = renames(self.connection(&source.database).await?, before).await?;
         if renames.is_empty() {
             return Ok(());
         }

@@ -39,7 +39,7 @@ impl Admin {
         })?;
         platmap_outbound::add_variables(options.variables.clone());
         let pools = Pools::default();
-        let home = pools.site(url)?;
+        let home = pools.database(url)?;
         home.upgrade().await?;
         let shared = Arc::new(Shared::new(options, pools, home));
         Box::pin(takeover::first_start(&shared)).await?;

@@ -9,7 +9,7 @@ use platmap_query::{Engine, Snapshot};
 
 use crate::options::Options;
 use crate::remotes::Remotes;
-use crate::sources::{Pools, Site};
+use crate::sources::{AdminDatabase, Pools};
 
 pub struct Shared {
     pub options: Options,
@@ -17,7 +17,7 @@ pub struct Shared {
     pub remotes: Remotes<Types>,
     pub agents: Remotes<DatabaseSchema>,
     /// The database that holds the metadata.
-    pub home: Arc<Site>,
+    pub home: Arc<AdminDatabase>,
     /// The same, through a pool that users' scripts cannot fill.
     pub state: Database,
     pub engine: Engine,
@@ -26,7 +26,7 @@ pub struct Shared {
 }
 
 impl Shared {
-    pub fn new(options: Options, pools: Pools, home: Arc<Site>) -> Self {
+    pub fn new(options: Options, pools: Pools, home: Arc<AdminDatabase>) -> Self {
         Self {
             options,
             pools,

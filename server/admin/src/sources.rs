@@ -24,14 +24,14 @@ const OWN_VARIABLES: [&str; 2] = ["PLATMAP_DATABASE_URL", "HASURA_GRAPHQL_DATABA
 const SCRIPT_CONNECTIONS: usize = 8;
 
 /// A database as the admin's own work reaches it. Sources with the same URL share one.
-pub struct Site {
+pub struct AdminDatabase {
     pub url: String,
     /// Its connections run users' scripts, so they serve no other door.
     pub scripts: Database,
     upgraded: OnceCell<()>,
 }
 
-impl Site {
+impl AdminDatabase {
     /// Makes sure that the schema `platmap` is there.
     pub async fn upgrade(&self) -> Result<(), Error> {
         let upgrade = || upgrades::run(&self.scripts);
@@ -41,7 +41,7 @@ impl Site {
 
 #[derive(Clone)]
 pub struct ConnectedSource {
-    pub site: Arc<Site>,
+    pub database: Arc<AdminDatabase>,
     pub serving: Database,
 }
 
@@ -50,16 +50,19 @@ type MadeFor = (String, Value);
 
 #[derive(Default)]
 pub struct Pools {
-    sites: Mutex<HashMap<String, Arc<Site>>>,
+    admin_databases: Mutex<HashMap<String, Arc<AdminDatabase>>>,
     /// By source name.
     serving: Mutex<HashMap<String, (MadeFor, Database)>>,
 }
 
 impl Pools {
-    pub fn site(&self, url: &str) -> Result<Arc<Site>, Error> {
-        let mut sites = self.sites.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(site) = sites.get(url) {
-            return Ok(site.clone());
+    pub fn database(&self, url: &str) -> Result<Arc<AdminDatabase>, Error> {
+        let mut admin_databases = self
+            .admin_databases
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
+        if let Some(database) = admin_databases.get(url) {
+            return Ok(database.clone());
         }
         let scripts = Database::new(DatabaseOptions {
             max_connections: SCRIPT_CONNECTIONS,
@@ -68,22 +71,25 @@ impl Pools {
             ..DatabaseOptions::new(parse_url(url)?)
         });
         let upgraded = OnceCell::new();
-        let site = Arc::new(Site {
+        let database = Arc::new(AdminDatabase {
             url: url.to_owned(),
             scripts,
             upgraded,
         });
-        sites.insert(url.to_owned(), site.clone());
-        Ok(site)
+        admin_databases.insert(url.to_owned(), database.clone());
+        Ok(database)
     }
 
     /// Lets go of the connections to databases that the metadata no longer names.
     pub fn keep_only(&self, snapshot: &Snapshot) {
         let mut pools = self.serving.lock().unwrap_or_else(PoisonError::into_inner);
         pools.retain(|name, _| snapshot.database(&name.as_str().into()).is_ok());
-        let mut sites = self.sites.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut admin_databases = self
+            .admin_databases
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
         let is_named = |url: &String| pools.values().any(|((known, _), _)| known == url);
-        sites.retain(|url, site| is_named(url) || Arc::strong_count(site) > 1);
+        admin_databases.retain(|url, database| is_named(url) || Arc::strong_count(database) > 1);
     }
 
     pub fn source(
@@ -103,7 +109,7 @@ impl Pools {
         let placed = options.placed_url(is_only);
         let is_placed = placed.is_some();
         let url = placed.map_or_else(|| secured_url(info, is_only, options), Ok)?;
-        let site = self.site(&url)?;
+        let database = self.database(&url)?;
         let key = (url, source.configuration.clone());
         let mut pools = self.serving.lock().unwrap_or_else(PoisonError::into_inner);
         let serving = match pools.get(source.name.as_str()) {
@@ -118,7 +124,7 @@ impl Pools {
                 pool
             }
         };
-        Ok(ConnectedSource { site, serving })
+        Ok(ConnectedSource { database, serving })
     }
 }
 

@@ -117,9 +117,9 @@ async fn adopt_migrations(
         }
         if state["isStateCopyCompleted"] != true
             && let Ok(found) = found
-            && (is_inherited || Arc::ptr_eq(&found.site, &change.shared.home))
+            && (is_inherited || Arc::ptr_eq(&found.database, &change.shared.home))
         {
-            versions.extend(first_ledger(change.connection(&found.site).await?).await?);
+            versions.extend(first_ledger(change.connection(&found.database).await?).await?);
         }
         let records = versions.into_iter().map(|(version, dirty)| Record {
             version: Version(version),

@@ -43,16 +43,16 @@ struct Scratch {
 impl Change<'_> {
     pub async fn verify_migrations(&mut self, args: Args<'_>) -> Result<Value, Error> {
         let migrations: Vec<Migration> = args.required("migrations")?;
-        let site = self.target(args).await?.source.site;
+        let database = self.target(args).await?.source.database;
         self.commit().await?;
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let name = format!("platmap_verify_{}", now.as_nanos());
         let unexpected = |cause: &dyn ToString| Error::new(Code::Unexpected, cause.to_string());
-        let mut url = Url::parse(&site.url).map_err(|cause| unexpected(&cause))?;
+        let mut url = Url::parse(&database.url).map_err(|cause| unexpected(&cause))?;
         tls::take_parameter(&mut url, "dbname");
         url.set_path(&name);
         let scratch = Scratch {
-            server: site.scripts.clone(),
+            server: database.scripts.clone(),
             name,
             url: url.into(),
             template: args.optional("template")?,

@@ -5,7 +5,6 @@ use std::sync::Arc;
 use serde::Deserialize;
 
 use crate::QualifiedName;
-use crate::database::AgentType;
 
 /// The type of a column or an expression. A domain counts as its base type.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize)]
@@ -209,4 +208,15 @@ impl From<Reported> for DataType {
         };
         Self::named(name, spatial)
     }
+}
+
+/// What an agent offers on one of its scalar types, besides comparing values for equality and order.
+#[derive(Debug, Default, PartialEq, Eq, Hash)]
+pub struct AgentType {
+    /// The agent's name, which is the kind of its sources.
+    pub agent: String,
+    /// Each with the type of its operand.
+    pub operators: Vec<(String, DataType)>,
+    /// Each with the name of its result's type.
+    pub aggregates: Vec<(String, String)>,
 }

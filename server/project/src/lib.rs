@@ -5,6 +5,7 @@
 
 mod error;
 mod folder;
+mod init;
 pub mod metadata;
 pub mod migrations;
 pub mod modules;

@@ -3,15 +3,15 @@
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::folder::{Folder, file_name, normalize};
-use crate::{Error, Result, metadata, yaml};
+use crate::{Error, Result, yaml};
 
 /// The source that layouts without sources mean.
 pub const DEFAULT_SOURCE: &str = "default";
 
-const CONFIG: &str = "config.yaml";
+pub(crate) const CONFIG: &str = "config.yaml";
 
 /// The generation of Hasura's folder layout, which `config.yaml` gives as `version`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Default, Deserialize)]
@@ -66,7 +66,7 @@ impl Config {
 #[derive(Debug, Clone)]
 pub struct Project {
     pub(crate) folder: Folder,
-    config: Config,
+    pub(crate) config: Config,
 }
 
 impl Project {
@@ -92,30 +92,6 @@ impl Project {
                 .map(|(path, bytes)| (path.into(), bytes))
                 .collect(),
         ))
-    }
-
-    /// Makes an empty project, with these keys in its `config.yaml`. It overwrites nothing.
-    pub fn init(directory: &Path, config: &Value) -> Result<Self> {
-        let folder = Folder::Disk(directory.to_owned());
-        if Self::exists(directory) || !folder.list(Path::new("metadata"))?.is_empty() {
-            return Err(Error::new("holds a project already").in_file(directory));
-        }
-        let project = Self {
-            folder,
-            config: Config::deserialize(config).map_err(Error::new)?,
-        };
-        project
-            .folder
-            .write(Path::new(CONFIG), &yaml::to_string(config))?;
-        project
-            .folder
-            .create_directory(&project.migrations_root())?;
-        project.folder.create_directory(&project.seeds_root())?;
-        metadata::write(
-            &project,
-            &json!({"version": 3, "sources": [metadata::new_source(DEFAULT_SOURCE)]}),
-        )?;
-        Ok(project)
     }
 
     fn load(folder: Folder) -> Result<Self> {

@@ -10,7 +10,7 @@ pub fn page(args: Args<'_>, [limit, offset]: [&str; 2]) -> Result<(i64, i64), Er
     Ok((limit.into(), offset.into()))
 }
 
-/// Text that is no UUID names no event.
+/// An id that is not a UUID is reported as a missing event.
 pub fn event_id(args: Args<'_>) -> Result<String, Error> {
     let id: String = args.required("event_id")?;
     let is_hexadecimal = id.chars().all(|it| it == '-' || it.is_ascii_hexdigit());

@@ -15,7 +15,7 @@ use crate::service::Admin;
 /// With its prefix and its operation, a longer name would pass PostgreSQL's limit.
 const LONGEST_NAME: usize = 42;
 
-/// Those of partitions come and go with their parent's.
+/// Our triggers, but for those on partitions, which PostgreSQL adds and drops along with their parent's.
 const INSTALLED: &str = "
     SELECT t.tgrelid::bigint, format('%I.%I', n.nspname, c.relname), t.tgname::text,
       convert_from(substr(t.tgargs, 1, length(t.tgargs) - 1), current_setting('server_encoding'))::json
@@ -43,7 +43,7 @@ fn names(source: &SourceMetadata) -> Vec<&str> {
 }
 
 impl Admin {
-    /// Starts this server's share of the delivering. It must be serving already.
+    /// Starts delivering events from this server, which must be serving already.
     pub async fn deliver_events(&self, options: Options) -> Deliveries {
         let (admin, mut snapshots) = (self.clone(), self.0.engine.subscribe());
         self.mend_triggers().await;
@@ -141,11 +141,11 @@ impl Change<'_> {
         let Ok(found) = self.find(source, metadata) else {
             return Ok(None);
         };
-        if self.connection(&found.site).await.is_err() {
+        if self.connection(&found.database).await.is_err() {
             return Ok(None);
         }
-        found.site.upgrade().await?;
-        self.connection(&found.site).await.map(Some)
+        found.database.upgrade().await?;
+        self.connection(&found.database).await.map(Some)
     }
 }
 
@@ -183,7 +183,7 @@ fn script(
                 table.filter(|it| Capture::fits(it)),
                 Capture::of(definition),
             ) else {
-                // Until it is mended it goes on capturing as it did.
+                // A trigger whose definition is broken keeps its installed form, so that no event is lost meanwhile.
                 stale.retain(|it| it.settings["trigger"] != trigger);
                 continue;
             };
@@ -221,7 +221,7 @@ fn script(
     drops.chain(creations).collect()
 }
 
-/// A column that was renamed behind the metadata's back keeps the number that it had.
+/// A column that was renamed without the metadata being told keeps the number that the installed trigger has for it.
 fn numbered(names: Vec<String>, table: &Table, earlier: &Value) -> Value {
     let entries = names.into_iter().map(|name| {
         let column = table.schema.columns.iter().find(|it| it.name == name);
@@ -242,7 +242,7 @@ fn name_in_postgres(trigger: &str, operation: &str) -> String {
 
 fn creation(name: &str, operation: &str, table: &Table, settings: &Value) -> String {
     let (name, table) = (quote_identifier(name), table.name.to_sql());
-    // A trigger's argument cannot be bound. In JSON text a quote can be spelled without one.
+    // A trigger's argument cannot be bound. JSON can escape a single quote, so the literal holds none.
     let argument = settings.to_string().replace('\'', "\\u0027");
     let argument = argument.replace('\\', "\\\\");
     let create = format!(

@@ -85,7 +85,7 @@ impl Change<'_> {
     ) -> Result<(SourceName, ConnectedSource), Error> {
         let name = args.source(&*self.metadata().await?)?;
         let source = self.source(&name).await?;
-        source.site.upgrade().await?;
+        source.database.upgrade().await?;
         Ok((name, source))
     }
 
@@ -129,7 +129,7 @@ impl Change<'_> {
         self.note_write();
         let id = invoke
             .persistent(false)
-            .fetch_one(self.connection(&source.site).await?);
+            .fetch_one(self.connection(&source.database).await?);
         let id: String = id.await.map_err(failure)?;
         Ok(json!({"event_id": id}))
     }
@@ -138,7 +138,7 @@ impl Change<'_> {
         let ((name, source), id) = (self.event_source(args).await?, event_id(args)?);
         self.note_write();
         let redeliver = sqlx::query(REDELIVER).bind(name.as_str()).bind(&id);
-        let connection = self.connection(&source.site).await?;
+        let connection = self.connection(&source.database).await?;
         let done = connection.execute(redeliver.persistent(false)).await;
         match done.map_err(failure)?.rows_affected() {
             0 => Err(no_event(&id)),
@@ -157,7 +157,7 @@ impl Change<'_> {
         }
         let subject = Subject::trigger(&name, &trigger);
         let page = page(args, ["limit", "offset"])?;
-        let connection = self.connection(&source.site).await?;
+        let connection = self.connection(&source.database).await?;
         let mut events = subject.events(connection, status, page).await?;
         for event in &mut events {
             event["schema_name"] = json!(table.schema);
@@ -175,7 +175,7 @@ impl Change<'_> {
         self.event_trigger(&name, &trigger).await?;
         let subject = Subject::trigger(&name, &trigger);
         let page = page(args, ["limit", "offset"])?;
-        let connection = self.connection(&source.site).await?;
+        let connection = self.connection(&source.database).await?;
         Ok(subject.invocations(connection, page).await?.into())
     }
 
@@ -187,7 +187,7 @@ impl Change<'_> {
             trigger: None,
             event: Some(&id),
         };
-        let connection = self.connection(&source.site).await?;
+        let connection = self.connection(&source.database).await?;
         let event = subject.events(connection, "all", (1, 0)).await?.pop();
         let event = event.ok_or_else(|| no_event(&id))?;
         Ok(json!({"event": event, "invocations": subject.invocations(connection, page).await?}))
@@ -204,6 +204,6 @@ impl Change<'_> {
             parse(args.0)?,
             Queue::new(Kind::Row, name.as_str(), &trigger),
         );
-        Ok(json!(cleanup.run(&source.site.scripts, &queue).await?))
+        Ok(json!(cleanup.run(&source.database.scripts, &queue).await?))
     }
 }

@@ -7,63 +7,10 @@ use indexmap::IndexMap;
 use serde::Deserialize;
 use serde_json::Value;
 
+use super::AgentTable;
 use super::{ColumnSchema, DatabaseSchema, ForeignKey, TableKind, TableSchema, UniqueKey};
+use crate::data_type::AgentType;
 use crate::{DataType, QualifiedName, TypeKind, is_graphql_name};
-
-/// A table that an agent serves.
-#[derive(Clone, Debug, PartialEq)]
-pub struct AgentTable {
-    /// Its name at the agent.
-    pub path: Vec<String>,
-    /// The agent's, as it gave them.
-    capabilities: Arc<Value>,
-}
-
-/// What a request may use only if the agent offers it.
-#[derive(Clone, Copy)]
-pub enum Capability {
-    Relationships,
-    Subqueries,
-    RelatedSubqueries,
-    Foreach,
-    Redaction,
-}
-
-impl Capability {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Relationships => "relationships",
-            Self::Subqueries => "comparisons.subquery",
-            Self::RelatedSubqueries => "comparisons.subquery.supports_relations",
-            Self::Foreach => "queries.foreach",
-            Self::Redaction => "queries.redaction",
-        }
-    }
-}
-
-impl AgentTable {
-    pub fn can(&self, capability: Capability) -> bool {
-        let has = |name: &str| {
-            let found = name
-                .split('.')
-                .fold(&*self.capabilities, |it, key| &it[key]);
-            !found.is_null() && *found != false
-        };
-        // The second is its name in early versions of the protocol.
-        has(capability.name()) || has(&capability.name().replace("subquery", "cross_table"))
-    }
-}
-
-/// What an agent offers on one of its scalar types, besides comparing values for equality and order.
-#[derive(Debug, Default, PartialEq, Eq, Hash)]
-pub struct AgentType {
-    /// The agent's name, which is the kind of its sources.
-    pub agent: String,
-    /// Each with the type of its operand.
-    pub operators: Vec<(String, DataType)>,
-    /// Each with the name of its result's type.
-    pub aggregates: Vec<(String, String)>,
-}
 
 #[derive(Deserialize)]
 struct Schema {

@@ -4,13 +4,13 @@ use std::fmt::Write;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Template {
-    /// Each piece of SQL, with the place of the argument that follows it.
+    /// Each piece of SQL, with the index of the argument that follows it.
     pieces: Vec<(String, usize)>,
     end: String,
 }
 
 impl Template {
-    /// Finds each `{{name}}` outside quotes and comments. The code must be fit to stand between parentheses.
+    /// Finds each `{{name}}` outside quotes and comments. The code must be usable as a subquery.
     pub(super) fn parse(code: &str, arguments: &[&str]) -> Result<Self, String> {
         let (mut pieces, mut piece) = (Vec::new(), String::new());
         let (mut rest, mut depth, mut has_ended) = (code, 0_usize, false);

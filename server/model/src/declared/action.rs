@@ -8,7 +8,9 @@ use apollo_compiler::{Node, Schema};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{check_field, listed, name_of, parse, read, sdl};
+use super::entry::{listed, name_of, read};
+use super::sdl;
+use super::types::{check_field, parse};
 use crate::catalog::{Inconsistency, Object};
 use crate::metadata::InheritedRole;
 use crate::{Metadata, RoleName, Table};

@@ -3,15 +3,16 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use apollo_compiler::ast::{self, InputValueDefinition};
 use apollo_compiler::{Name, Schema};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::{fields_of, listed, name_of, parse, read, sdl, subset};
+use super::entry::{listed, name_of, read};
+use super::types::{fields_of, parse};
+use super::{sdl, subset};
 use crate::catalog::{Inconsistency, Object};
 use crate::metadata::InheritedRole;
-use crate::{RoleName, Session, is_graphql_name};
+use crate::{RoleName, is_graphql_name};
 
 /// Asks only for what every server has had since the first specification.
 pub const INTROSPECTION_QUERY: &str = "query IntrospectionQuery { __schema {
@@ -56,13 +57,6 @@ struct Renaming {
     prefix: Option<String>,
     suffix: Option<String>,
     mapping: Option<HashMap<String, String>>,
-}
-
-/// The value that a role's schema fixes for an argument or an input field.
-pub enum Preset<'a> {
-    Static(&'a ast::Value),
-    /// A session variable, by its lower-case name.
-    Session(String),
 }
 
 /// Reads the `data` of an answer to [`INTROSPECTION_QUERY`].
@@ -174,7 +168,7 @@ impl RemoteSchema {
         self.by_role.iter().flat_map(HashMap::keys)
     }
 
-    /// The root field that holds all of its own.
+    /// The field under which all of the remote's root fields are nested.
     pub fn namespace(&self) -> Option<&str> {
         self.customization.root_fields_namespace.as_deref()
     }
@@ -212,19 +206,4 @@ fn rename(renaming: Option<&Renaming>, own: &Name) -> Name {
             .cloned()
             .unwrap_or_else(|| [prefix, own, suffix].concat()),
     )
-}
-
-impl<'a> Preset<'a> {
-    pub fn of(input: &'a InputValueDefinition) -> Option<Self> {
-        let directive = input.directives.get("preset")?;
-        let value = directive.specified_argument_by_name("value")?;
-        let is_static = directive.specified_argument_by_name("static");
-        let is_static = is_static.and_then(|flag| flag.to_bool()) == Some(true);
-        Some(match value.as_str() {
-            Some(name) if Session::is_variable(name) && !is_static => {
-                Self::Session(name.to_ascii_lowercase())
-            }
-            _ => Self::Static(value),
-        })
-    }
 }

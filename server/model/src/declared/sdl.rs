@@ -3,7 +3,7 @@
 use apollo_compiler::ast::Type;
 use serde_json::Value;
 
-use super::listed;
+use super::entry::listed;
 use crate::is_graphql_name;
 
 type Written = Result<String, String>;

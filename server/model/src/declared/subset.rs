@@ -6,7 +6,8 @@ use apollo_compiler::ast::{self, DirectiveList, InputValueDefinition, OperationT
 use apollo_compiler::schema::ExtendedType;
 use apollo_compiler::{Name, Schema};
 
-use super::{Preset, fields_of, parse};
+use super::preset::Preset;
+use super::types::{fields_of, parse};
 
 type Checked = Result<(), String>;
 

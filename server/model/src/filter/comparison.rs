@@ -2,47 +2,7 @@
 
 pub use platmap_metadata::SpatialPredicate;
 
-use super::Expr;
-use crate::{DataType, Literal, TypeKind};
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Comparison {
-    IsNull(bool),
-    Operator(Operator, Operand),
-    /// One of [`DataType::own_operators`], by its place.
-    Own(usize, Operand),
-    /// The operand is brought into the coordinate system of the value first.
-    Spatial(SpatialPredicate, Operand),
-    /// `distance` is in the units of a geometry's coordinates, and in metres for a geography.
-    Within {
-        from: Operand,
-        distance: Operand,
-        spheroid: bool,
-        three_dimensions: bool,
-    },
-    /// The value's bounding box meets this box.
-    Box(Envelope),
-    /// The value is a geography whose course over the globe may reach into this box of longitudes
-    /// and latitudes. Some that do not pass too.
-    NearBox(Envelope),
-    IntersectsRaster(Operand),
-    /// The value is a raster, whose pixels (in one band, if given) meet the geometry.
-    RasterIntersects {
-        geometry: Operand,
-        band: Option<Operand>,
-    },
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Operand {
-    Literal(Literal),
-    /// A session variable, by its lower-case name.
-    Session(String),
-    /// Another value of the same row.
-    Sibling(Box<Expr>),
-    /// A column of the row that the enclosing rule is about.
-    RuleRow(Box<Expr>),
-}
+use crate::{DataType, TypeKind};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Envelope {

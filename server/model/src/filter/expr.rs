@@ -1,10 +1,10 @@
-//! Values that are computed from one row.
+//! The tree of a condition, and of a value that is computed from one row. Each can hold the other.
 
 use std::sync::Arc;
 
-use super::{BoolExp, Rule};
+use super::{AggregateFunction, Envelope, Operation, Operator, SpatialPredicate};
 use crate::catalog::{Column, Function, Relationship, Returns};
-use crate::{DataType, Literal, TableId, TypeKind};
+use crate::{DataType, Literal, TableId};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Expr {
@@ -17,7 +17,7 @@ pub enum Expr {
     Aggregate(Box<Related>, Aggregate),
     /// Null in the rows that fail the rule. Only the authorizer may put one into a query.
     Masked(Rule, Box<Expr>),
-    /// The row's place, from 1, in a query whose rows are numbered.
+    /// The row's position, from 1, in a query whose rows are numbered.
     Ordinal,
 }
 
@@ -64,169 +64,10 @@ impl FunctionCall {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum Operation {
-    Cast(DataType),
-    /// The part of a JSON value under these keys and indexes.
-    JsonPath(Vec<String>),
-    /// The text in upper case.
-    Upper,
-    Lower,
-    /// The text without spaces at its ends.
-    Trim,
-    /// How many characters the text has.
-    Characters,
-    DatePart(DatePart),
-    /// Any value as text, spelled as in JSON: a date in ISO 8601, an array as a JSON list.
-    Text,
-    /// Null in place of a value that is stored in more than this many bytes, which is then never read.
-    NullIfLarger(u32),
-    /// The geometry, in this coordinate system if it names none.
-    AssumeSrid(i32),
-    /// The geometry with straight edges in place of arcs, and a geography's edges cut into short ones.
-    Linearize,
-    /// The geometry in another coordinate system.
-    Transform(i32),
-    /// With a tolerance in the units of the geometry's coordinates.
-    Simplify(f64),
-    /// In metres on the spheroid. A polygon's length is its perimeter.
-    Length,
-    /// In square metres on the spheroid.
-    Area,
-    /// In metres on the spheroid.
-    Distance(Literal),
-    /// With at most this many decimals.
-    GeoJson(u8),
-    /// The geometry's type, such as `ST_Point`.
-    ShapeName,
-    /// Whether the geometry has points (0), lines (1) or polygons (2).
-    HasDimension(u8),
-    /// The first coordinate of a point that lies on the geometry.
-    X,
-    Y,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum DatePart {
-    Year,
-    Month,
-    Day,
-    Hour,
-    Minute,
-    Second,
-}
-
-impl DatePart {
-    pub const ALL: [Self; 6] = [
-        Self::Year,
-        Self::Month,
-        Self::Day,
-        Self::Hour,
-        Self::Minute,
-        Self::Second,
-    ];
-
-    /// Its name in SQL and in OData.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Year => "year",
-            Self::Month => "month",
-            Self::Day => "day",
-            Self::Hour => "hour",
-            Self::Minute => "minute",
-            Self::Second => "second",
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq)]
 pub struct Aggregate {
     pub function: AggregateFunction,
     pub arguments: Vec<Expr>,
     pub distinct: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum AggregateFunction {
-    Count,
-    Sum,
-    Avg,
-    Min,
-    Max,
-    Stddev,
-    StddevPop,
-    StddevSamp,
-    Variance,
-    VarPop,
-    VarSamp,
-    BoolAnd,
-    BoolOr,
-    Corr,
-    CovarSamp,
-    Extent,
-    Union,
-    Centroid,
-}
-
-impl AggregateFunction {
-    /// Those that give one total for each column of a table.
-    pub const OF_COLUMNS: [Self; 13] = [
-        Self::Avg,
-        Self::Max,
-        Self::Min,
-        Self::Stddev,
-        Self::StddevPop,
-        Self::StddevSamp,
-        Self::Sum,
-        Self::VarPop,
-        Self::VarSamp,
-        Self::Variance,
-        Self::Centroid,
-        Self::Extent,
-        Self::Union,
-    ];
-
-    pub fn is_spatial(self) -> bool {
-        matches!(self, Self::Centroid | Self::Extent | Self::Union)
-    }
-
-    /// Those that a filter may compare, as in `articles_aggregate: {count: {predicate: …}}`.
-    pub const IN_FILTERS: [Self; 11] = [
-        Self::Avg,
-        Self::BoolAnd,
-        Self::BoolOr,
-        Self::Corr,
-        Self::Count,
-        Self::CovarSamp,
-        Self::Max,
-        Self::Min,
-        Self::StddevSamp,
-        Self::Sum,
-        Self::VarSamp,
-    ];
-
-    /// Its name in the API, which is its name in SQL too unless it is spatial.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Count => "count",
-            Self::Sum => "sum",
-            Self::Avg => "avg",
-            Self::Min => "min",
-            Self::Max => "max",
-            Self::Stddev => "stddev",
-            Self::StddevPop => "stddev_pop",
-            Self::StddevSamp => "stddev_samp",
-            Self::Variance => "variance",
-            Self::VarPop => "var_pop",
-            Self::VarSamp => "var_samp",
-            Self::BoolAnd => "bool_and",
-            Self::BoolOr => "bool_or",
-            Self::Corr => "corr",
-            Self::CovarSamp => "covar_samp",
-            Self::Extent => "extent",
-            Self::Union => "union",
-            Self::Centroid => "centroid",
-        }
-    }
 }
 
 impl Aggregate {
@@ -281,42 +122,92 @@ impl Expr {
     }
 }
 
-impl Operation {
-    pub fn result_type(&self, operand: DataType) -> DataType {
+/// A condition on one row of a table.
+#[derive(Clone, Debug, PartialEq)]
+pub enum BoolExp {
+    And(Vec<BoolExp>),
+    Or(Vec<BoolExp>),
+    Not(Box<BoolExp>),
+    Compare(Expr, Comparison),
+    /// Some related row passes the filter.
+    Any(Box<Related>),
+    /// A role's rule, which reads whatever it likes. Only the authorizer may put one into a query.
+    Rule(Rule),
+}
+
+/// A condition that the admin wrote in metadata.
+pub type Rule = Arc<BoolExp>;
+
+impl BoolExp {
+    pub const TRUE: Self = Self::And(Vec::new());
+
+    /// Both conditions, without needless nesting.
+    #[must_use]
+    pub fn and(self, other: Self) -> Self {
+        Self::all([self, other])
+    }
+
+    pub fn all(conditions: impl IntoIterator<Item = Self>) -> Self {
+        let mut all = Vec::new();
+        for condition in conditions {
+            match condition {
+                Self::And(inner) => all.extend(inner),
+                other if other.is_true() => {}
+                other => all.push(other),
+            }
+        }
+        match <[Self; 1]>::try_from(all) {
+            Ok([only]) => only,
+            Err(all) => Self::And(all),
+        }
+    }
+
+    /// Whether the condition lets every row pass without looking at it.
+    pub fn is_true(&self) -> bool {
         match self {
-            Self::Cast(data_type) => data_type.clone(),
-            Self::JsonPath(_) | Self::NullIfLarger(_) => operand,
-            Self::Upper | Self::Lower | Self::Trim | Self::Text | Self::ShapeName => {
-                DataType::built_in("text")
-            }
-            Self::Characters | Self::DatePart(_) => DataType::built_in("int4"),
-            Self::HasDimension(_) => DataType::built_in("bool"),
-            Self::Transform(srid) | Self::AssumeSrid(srid) => {
-                operand.sibling("geometry", Some(*srid))
-            }
-            Self::Simplify(_) | Self::Linearize => operand.as_geometry(),
-            Self::Length | Self::Area | Self::Distance(_) | Self::X | Self::Y => {
-                DataType::built_in("float8")
-            }
-            Self::GeoJson(_) => DataType::built_in("json"),
+            Self::And(all) => all.iter().all(Self::is_true),
+            Self::Or(any) => any.iter().any(Self::is_true),
+            Self::Rule(rule) => rule.is_true(),
+            Self::Not(_) | Self::Compare(..) | Self::Any(_) => false,
         }
     }
 }
 
-impl DataType {
-    /// The geometry type in the same coordinate system as this spatial type.
-    #[must_use]
-    pub fn as_geometry(&self) -> Self {
-        self.sibling("geometry", self.srid())
-    }
+#[derive(Clone, Debug, PartialEq)]
+pub enum Comparison {
+    IsNull(bool),
+    Operator(Operator, Operand),
+    /// One of [`DataType::own_operators`], by its index.
+    Own(usize, Operand),
+    /// The operand is brought into the coordinate system of the value first.
+    Spatial(SpatialPredicate, Operand),
+    /// `distance` is in the units of a geometry's coordinates, and in metres for a geography.
+    Within {
+        from: Operand,
+        distance: Operand,
+        spheroid: bool,
+        three_dimensions: bool,
+    },
+    /// The value's bounding box meets this box.
+    Box(Envelope),
+    /// The value is a geography whose course over the globe may reach into this box of longitudes
+    /// and latitudes. Some that do not pass too.
+    NearBox(Envelope),
+    IntersectsRaster(Operand),
+    /// The value is a raster, whose pixels (in one band, if given) meet the geometry.
+    RasterIntersects {
+        geometry: Operand,
+        band: Option<Operand>,
+    },
+}
 
-    /// The type that `_cast` offers for this one, under its key.
-    pub fn cast(&self) -> Option<(&'static str, Self)> {
-        match self.kind {
-            TypeKind::Geometry(_) => Some(("geography", self.sibling("geography", None))),
-            TypeKind::Geography(_) => Some(("geometry", self.as_geometry())),
-            TypeKind::Jsonb => Some(("String", Self::built_in("text"))),
-            _ => None,
-        }
-    }
+#[derive(Clone, Debug, PartialEq)]
+pub enum Operand {
+    Literal(Literal),
+    /// A session variable, by its lower-case name.
+    Session(String),
+    /// Another value of the same row.
+    Sibling(Box<Expr>),
+    /// A column of the row that the enclosing rule is about.
+    RuleRow(Box<Expr>),
 }

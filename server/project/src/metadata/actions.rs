@@ -4,9 +4,10 @@ use apollo_compiler::Node;
 use apollo_compiler::ast::{
     Definition, DirectiveList, Document, EnumValueDefinition, FieldDefinition, InputValueDefinition,
 };
+use platmap_metadata::is_blank;
 use serde_json::{Value, json};
 
-use super::{is_blank, items, items_mut, push, set, take};
+use super::{items, items_mut, push, set, take};
 use crate::{Error, Result};
 
 /// Each list of custom types, with its GraphQL keyword and the key of its members.

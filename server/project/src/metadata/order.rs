@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::Value;
 
-use super::{PERMISSION_LISTS, items_mut};
+use super::json::items_mut;
 
 const DOCUMENT_KEYS: &[&str] = &["version", "sources"];
 const SOURCE_KEYS: &[&str] = &[
@@ -21,6 +21,14 @@ const FIELD_LISTS: [&str; 4] = [
     "array_relationships",
     "computed_fields",
     "remote_relationships",
+];
+
+/// The lists of a table's permissions.
+pub(super) const PERMISSION_LISTS: [&str; 4] = [
+    "insert_permissions",
+    "select_permissions",
+    "update_permissions",
+    "delete_permissions",
 ];
 
 /// The schema and name of a table or function, which may be written as a bare name in `public`.

@@ -5,8 +5,9 @@ use std::str::FromStr;
 use serde_json::{Value, json};
 
 use super::actions::TYPE_LISTS;
+use super::order::PERMISSION_LISTS;
 use super::versions::{downgrade, has_sources};
-use super::{PERMISSION_LISTS, identity, items, items_mut, new_source, push, set, take, upgrade};
+use super::{identity, items, items_mut, new_source, push, set, take, upgrade};
 use crate::{DEFAULT_SOURCE, Error, Result};
 
 /// A kind of metadata object, by the name of its list.

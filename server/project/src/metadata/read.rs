@@ -2,9 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
+use platmap_metadata::is_blank;
 use serde_json::{Value, json};
 
-use super::{OTHER_KEYS_FILE, PLAIN_FILES, SOURCES_FILE, actions, is_blank, set, take};
+use super::files::{OTHER_KEYS_FILE, PLAIN_FILES, SOURCES_FILE};
+use super::{actions, set, take};
 use crate::folder::{Folder, normalize};
 use crate::{Error, Layout, Project, Result, yaml};
 
@@ -202,7 +204,7 @@ impl<'a> Reader<'a> {
                     .unwrap_or_default(),
             );
         }
-        // These files share the top of the document, so each answers for its own keys only.
+        // These files share the top of the document, so each is recorded as the origin of its own keys only.
         self.origins.retain(|(path, _)| path != "$");
         self.origins.extend([
             ("$.actions".to_owned(), settings_file),

@@ -1,3 +1,5 @@
+use std::path::Path;
+
 use serde_json::{Value, json};
 
 use super::*;
@@ -225,7 +227,7 @@ fn single_objects_find_their_place() {
 
 #[test]
 fn the_built_in_apps_metadata_is_written_back_as_it_was_read() {
-    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../metadata");
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../metadata");
     let json = super::read_path(&folder).unwrap().document;
     let metadata = platmap_metadata::Metadata::from_json(&json).unwrap();
     assert!(metadata.sources[0].tables.len() > 10 && !metadata.layers.is_empty());

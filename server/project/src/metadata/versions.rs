@@ -1,8 +1,9 @@
 //! Converts between metadata with sources (version 3) and without (versions 1 and 2).
 
+use platmap_metadata::is_blank;
 use serde_json::{Value, json};
 
-use super::{is_blank, items, items_mut, set, take};
+use super::{items, items_mut, set, take};
 use crate::{Error, Result};
 
 /// A source with nothing tracked, on the database that the server is given.

@@ -3,14 +3,13 @@
 use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
+use platmap_metadata::is_blank;
 use serde_json::{Value, json};
 
+use super::files::{OTHER_KEYS_FILE, PLAIN_FILES, SOURCES_FILE};
 use super::read::{read, single_file};
 use super::versions::downgrade;
-use super::{
-    OTHER_KEYS_FILE, PLAIN_FILES, SOURCES_FILE, actions, is_blank, items_mut, order,
-    qualified_name, take, to_text,
-};
+use super::{actions, items_mut, order, qualified_name, take, to_text};
 use crate::folder::file_name;
 use crate::{Layout, Project, Result, yaml};
 

@@ -1,6 +1,7 @@
 //! Adds and removes migrations' files.
 
-use super::{Format, Migration, Version, load};
+use super::file::{File, Format};
+use super::{Migration, Version, load};
 use crate::folder::file_name;
 use crate::{Error, Project, Result};
 
@@ -24,7 +25,7 @@ pub fn delete(project: &Project, migration: &Migration) -> Result<()> {
         .try_for_each(|file| project.folder.remove(&file.path))
 }
 
-/// The time, unless a colleague's clock or numbering is ahead of it.
+/// The present time, or else a number after the newest version, if that lies in the future.
 pub(super) fn next_version(migrations: &[Migration]) -> Version {
     migrations
         .iter()
@@ -56,7 +57,7 @@ pub(super) fn write(
             format!("{text}\n")
         };
         project.folder.write(&path, &text)?;
-        Ok(vec![super::File { path, format, text }])
+        Ok(vec![File { path, format, text }])
     };
     Ok(Migration {
         version,

@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::{Direction, File, Format, Migration, Version};
+use super::file::{File, Format};
+use super::{Direction, Migration, Version};
 use crate::{Error, Layout, Project, Result};
 
 /// A source's migrations, oldest first. Those that a squash replaces are among them if their files are.

@@ -13,7 +13,7 @@ pub enum Selection {
     Up(Count),
     /// The newest that are applied.
     Down(Count),
-    /// Whatever leaves this version the newest applied. A negative one undoes all.
+    /// Those that must go up or down for this version to be the newest applied. A negative one undoes all.
     Goto(Version),
     One(Version, Direction),
 }

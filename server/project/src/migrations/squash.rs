@@ -1,80 +1,13 @@
-//! Merges a run of migrations into one, and reads such a file back.
+//! Merges a run of migrations into one.
 //!
 //! Each original stays a section under a comment with its version. So a database that has had some or
 //! all of the originals runs only the sections that it lacks.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
-use super::{Body, Direction, File, Format, History, Migration, Part, Version, create, load};
+use super::file::{Format, MARKER};
+use super::{Body, Direction, History, Migration, Version, create, load};
 use crate::{Error, Project, Result, script, yaml};
-
-const MARKER: &str = "platmap:squashed ";
-
-pub(super) struct Section<'a> {
-    file: &'a File,
-    offset: usize,
-    pub origin: Option<Version>,
-    text: &'a str,
-}
-
-/// The sections of a file. One that is no squash has a single section.
-pub(super) fn sections(file: &File) -> Vec<Section<'_>> {
-    let mut sections = vec![Section {
-        file,
-        offset: 0,
-        origin: None,
-        text: "",
-    }];
-    let (mut start, mut end) = (0, 0);
-    for (offset, line) in file.text.split_inclusive('\n').enumerate() {
-        let origin = file
-            .format
-            .directive(line, MARKER)
-            .and_then(|rest| rest.split_whitespace().next()?.parse().ok());
-        if origin.is_some() && !line.starts_with(' ') {
-            sections.push(Section {
-                file,
-                offset,
-                origin,
-                text: "",
-            });
-            start = end;
-        }
-        end += line.len();
-        if let Some(section) = sections.last_mut() {
-            section.text = &file.text[start..end];
-        }
-    }
-    sections
-}
-
-impl Section<'_> {
-    pub fn part(&self) -> Result<Part> {
-        let body = match self.file.format {
-            Format::Sql => Body::Sql(self.text.to_owned()),
-            Format::Yaml => Body::Actions(
-                self.actions()
-                    .map_err(|error| error.in_file(&self.file.path))?,
-            ),
-        };
-        Ok(Part {
-            offset: self.offset,
-            origin: self.origin,
-            ..Part::whole(&self.file.path, body)
-        })
-    }
-
-    fn actions(&self) -> Result<Vec<Value>> {
-        // The padding makes an error's line count from the top of the file.
-        match yaml::parse(&("\n".repeat(self.offset) + self.text))? {
-            Value::Null => Ok(Vec::new()),
-            Value::Array(actions) => Ok(actions),
-            _ => Err(Error::new(
-                "expected a list of actions, each with `type` and `args`",
-            )),
-        }
-    }
-}
 
 /// Writes the squash of the versions `from..=to`, and returns it with the originals, whose files it leaves.
 pub fn squash(

@@ -112,7 +112,7 @@ impl Installed {
         self.migrations.iter().map(|entry| entry.version).max()
     }
 
-    /// Takes on what it lacks of the module, up to `goal`.
+    /// Installs or upgrades up to `goal`: returns a migration for each of the module's that the project does not have in full.
     pub fn advance(&mut self, module: &Module, goal: Version) -> Result<Vec<Edit>> {
         let mut edits = Vec::new();
         for migration in module.migrations.iter().filter(|file| file.version <= goal) {
@@ -148,7 +148,7 @@ impl Installed {
         Ok(edits)
     }
 
-    /// Undoes it all, but for these aspects of its external migrations.
+    /// Uninstalls: returns one migration that undoes everything, except the aspects to `keep` of the external migrations.
     pub fn retreat(&mut self, name: &str, keep: Aspects) -> Edit {
         let mut edit = Edit {
             name: label(name, "uninstall"),

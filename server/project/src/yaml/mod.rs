@@ -6,11 +6,9 @@
 mod read;
 mod write;
 
+pub(crate) use read::INCLUDE;
 pub use read::parse;
 pub use write::to_string;
-
-/// The start of a string that stands for another file's content.
-pub(crate) const INCLUDE: &str = "!include ";
 
 #[cfg(test)]
 mod tests {

@@ -5,10 +5,12 @@ use std::collections::HashMap;
 use granit_parser::{Event, Parser, ScalarStyle, StrInput, Tag};
 use serde_json::{Map, Number, Value};
 
-use super::INCLUDE;
 use crate::{Error, Result};
 
 const MAX_DEPTH: usize = 120;
+/// The start of a string that stands for another file's content.
+pub(crate) const INCLUDE: &str = "!include ";
+
 /// Aliases can multiply a small file without bound, so the nodes are counted.
 const MAX_NODES: usize = 5_000_000;
 

@@ -1,6 +1,7 @@
 //! The last stage of a catalog: actions, remote schemas, and the remote relationships that join them with tables.
 
-use super::{Catalog, Inconsistency, Link, Object, inheritance};
+use super::inheritance;
+use crate::catalog::{Catalog, Inconsistency, Link, Object};
 use crate::declared::{Actions, RemoteSchema, RemoteTypes, name_of};
 use crate::metadata::{Metadata, RemoteRelationship};
 

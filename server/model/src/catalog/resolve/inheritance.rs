@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
-use super::{Permissions, SelectPermission};
+use crate::catalog::{Permissions, SelectPermission};
 use crate::filter::Rule;
 use crate::metadata::{InheritedRole, PermissionKind, RootField};
 use crate::{BoolExp, RoleName};
@@ -64,24 +64,23 @@ pub(super) fn inherit(
         );
     }
     let mut conflicts = Vec::new();
-    let mut settle = |kind, agreed: &mut dyn FnMut() -> bool| {
-        if !defined(kind) && !agreed() {
-            conflicts.push(kind);
-        }
-    };
-    settle(PermissionKind::Insert, &mut || {
-        adopt(&mut own.insert, parents.iter().map(|parent| &parent.insert))
-    });
-    settle(PermissionKind::Update, &mut || {
-        adopt(&mut own.update, parents.iter().map(|parent| &parent.update))
-    });
-    settle(PermissionKind::Delete, &mut || {
-        adopt(&mut own.delete, parents.iter().map(|parent| &parent.delete))
-    });
+    let inserts = parents.iter().map(|parent| &parent.insert);
+    if !defined(PermissionKind::Insert) && !adopt(&mut own.insert, inserts) {
+        conflicts.push(PermissionKind::Insert);
+    }
+    let updates = parents.iter().map(|parent| &parent.update);
+    if !defined(PermissionKind::Update) && !adopt(&mut own.update, updates) {
+        conflicts.push(PermissionKind::Update);
+    }
+    let deletes = parents.iter().map(|parent| &parent.delete);
+    if !defined(PermissionKind::Delete) && !adopt(&mut own.delete, deletes) {
+        conflicts.push(PermissionKind::Delete);
+    }
     conflicts
 }
 
 /// Write permissions do not combine: one is inherited only if all the parents that have it have the same.
+/// Returns whether they do.
 fn adopt<'a, P: PartialEq + 'a>(
     own: &mut Option<Arc<P>>,
     parents: impl Iterator<Item = &'a Option<Arc<P>>>,

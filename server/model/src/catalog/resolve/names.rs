@@ -1,15 +1,15 @@
-//! Keeps apart the tables of one name in several sources. GraphQL has namespaces for that, and the other doors do not.
+//! Gives distinct names to tables that have the same name in several sources. GraphQL has namespaces for that, and the other doors do not.
 
 use std::collections::HashMap;
 
-use super::Catalog;
-use super::table::own_name;
+use crate::catalog::Catalog;
+use crate::catalog::table::own_name;
 use crate::{Metadata, is_graphql_name};
 
 impl Catalog {
-    /// The first source that lists a name keeps it, even while it is down, so that a name never passes to other rows.
-    pub(super) fn part_names(&mut self, metadata: &Metadata) {
-        let mut keepers = HashMap::new();
+    /// The first source that lists a name keeps it, even while it is down, so that a name never comes to mean another source's table.
+    pub(super) fn prefix_duplicate_names(&mut self, metadata: &Metadata) {
+        let mut owners = HashMap::new();
         for source in &metadata.sources {
             let tables = source
                 .tables
@@ -20,15 +20,14 @@ impl Catalog {
                 .iter()
                 .map(|it| it.root_field_name.clone());
             for name in tables.chain(queries) {
-                keepers.entry(name).or_insert(&source.name);
+                owners.entry(name).or_insert(&source.name);
             }
         }
         for table in &mut self.tables {
-            let has_rows = table.model.is_none() || table.native_query().is_some();
-            if has_rows
-                && keepers
+            if table.has_rows()
+                && owners
                     .get(&table.api_name)
-                    .is_some_and(|keeper| **keeper != table.source)
+                    .is_some_and(|owner| **owner != table.source)
             {
                 let source = table
                     .source
@@ -36,7 +35,7 @@ impl Catalog {
                     .replace(|it: char| !it.is_ascii_alphanumeric(), "_");
                 let lead = if is_graphql_name(&source) { "" } else { "_" };
                 table.api_name = format!("{lead}{source}_{}", table.api_name);
-                while keepers.contains_key(&table.api_name) {
+                while owners.contains_key(&table.api_name) {
                     table.api_name.push('_');
                 }
             }

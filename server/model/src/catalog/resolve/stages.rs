@@ -3,10 +3,11 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
+use super::inheritance;
 use super::permission::Resolver;
-use super::{
-    Cardinality, Catalog, EnumTable, Field, Function, Inconsistency, Object, Permissions,
-    Relationship, Table, TableId, TrackedFunction, inheritance,
+use crate::catalog::{
+    Cardinality, Catalog, CatalogOptions, EnumTable, Field, Function, Inconsistency, Object,
+    Permissions, Relationship, Table, TableId, TrackedFunction,
 };
 use crate::metadata::{
     ExposedAs, FunctionMetadata, Grant, InheritedRole, PermissionKind, SourceMetadata,
@@ -16,26 +17,6 @@ use crate::{DatabaseSchema, Metadata, RoleName, SourceName, is_graphql_name};
 
 /// What was read from each source, or why it could not be read.
 pub type SourceSchemas = HashMap<SourceName, Result<DatabaseSchema, String>>;
-
-#[derive(Clone, Copy, Debug)]
-pub struct CatalogOptions {
-    /// A role that may select a table may also call the query functions that return it.
-    pub infer_function_permissions: bool,
-    /// A role may filter on, add to and get back any row that it may write, even one that it may not select.
-    pub writers_see_rows: bool,
-    /// A remote schema without any permission is the admin's alone, not everybody's.
-    pub guard_remote_schemas: bool,
-}
-
-impl Default for CatalogOptions {
-    fn default() -> Self {
-        Self {
-            infer_function_permissions: true,
-            writers_see_rows: false,
-            guard_remote_schemas: false,
-        }
-    }
-}
 
 impl Catalog {
     /// Never fails. Whatever does not resolve is left out and listed, along with all that depends on it.
@@ -70,7 +51,7 @@ impl Catalog {
             };
             catalog.report(Object::Source(source.name.clone()), reason.to_owned());
         }
-        catalog.part_names(&metadata);
+        catalog.prefix_duplicate_names(&metadata);
         Self {
             metadata,
             ..catalog
