@@ -7,12 +7,12 @@ mod support;
 
 mod api_limits;
 mod auth;
-mod beyond;
 #[cfg(target_os = "linux")]
 mod capacity;
 mod connectors;
 mod dev;
 mod events;
+mod external;
 mod feeds_and_files;
 mod golden_sql;
 mod graphql;

@@ -76,8 +76,8 @@ async fn the_limit_holds_for_all_layers_together_and_for_rows_in_memory() {
     let (admin, both) = (app.admin(), "/tiles/notes,copies/0/0/0");
     assert_refused(&admin.get(both).await, 400, "--max-tile-mb");
     for path in ["/tiles/notes/0/0/0", "/tiles/copies/0/0/0"] {
-        let is_resident = async || admin.origin(path).await == "memory";
-        eventually("the rows are in memory", is_resident).await;
+        let is_in_row_cache = async || admin.origin(path).await == "memory";
+        eventually("the rows are in memory", is_in_row_cache).await;
     }
     assert_refused(&admin.get(both).await, 400, "--max-tile-mb");
     assert_eq!(admin.ids("/tiles/notes,notes,notes/0/0/0").await.len(), 3);
@@ -226,7 +226,7 @@ async fn next_event(stream: &mut Response) -> String {
 }
 
 #[tokio::test]
-async fn a_sensor_whose_cells_were_merged_still_notices_an_edit() {
+async fn a_change_detector_whose_cells_were_merged_still_notices_an_edit() {
     let sql = "create table spots (id int primary key, secret int, geom geometry(Point, 4326));
         insert into spots select i, 0, st_point(i % 300 / 2.0, i / 300 / 4.0, 4326) from generate_series(1, 75000) i;";
     // Each spot is in a cell of its own, and those are more than a digest may have.
@@ -244,7 +244,7 @@ async fn a_sensor_whose_cells_were_merged_still_notices_an_edit() {
 }
 
 #[tokio::test]
-async fn sensors_count_against_the_memory_for_answers() {
+async fn change_detectors_count_against_the_memory_for_answers() {
     let app = capped(&notes(1), &[], &[("PLATMAP_ANSWER_MEMORY_MB", "1")]).await;
     app.track(&["notes"]).await;
     let rule = json!({"columns": ["geom"], "filter": {"body": {"_eq": "x-hasura-note"}}});
@@ -263,7 +263,7 @@ async fn sensors_count_against_the_memory_for_answers() {
     let refusal = streams.pop().unwrap();
     assert_eq!(refusal.status(), 503);
     assert!(refusal.text().await.unwrap().contains("--answer-memory-mb"));
-    // It shares the first one's sensor.
+    // It shares the first one's change detector.
     assert_eq!(open(0).await.status(), 200);
 
     drop(streams);

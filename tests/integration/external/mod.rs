@@ -1,4 +1,4 @@
-//! What lies beyond one database: actions, validation handlers, remote schemas, other sources, and the joins between them.
+//! External services and databases: actions, validation handlers, remote schemas, other sources, and the joins between them.
 
 mod actions;
 mod background;
