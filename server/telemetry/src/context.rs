@@ -4,7 +4,6 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use http::{HeaderMap, HeaderName, HeaderValue};
 use platmap_model::RoleName;
-use tokio::task::JoinHandle;
 use tokio::task::futures::TaskLocalFuture;
 
 use crate::caller::CallerId;
@@ -111,14 +110,6 @@ impl Context {
 /// Keeps `work` part of the current request when it moves to a task of its own.
 pub fn carry<F: Future>(work: F) -> TaskLocalFuture<Context, F> {
     Context::current().around(work)
-}
-
-/// Runs `work` on a thread where it may block, as part of the current request.
-pub fn spawn_blocking<T: Send + 'static>(
-    work: impl FnOnce() -> T + Send + 'static,
-) -> JoinHandle<T> {
-    let context = Context::current();
-    tokio::task::spawn_blocking(|| context.during(work))
 }
 
 /// Records the role that the current request has authenticated as.

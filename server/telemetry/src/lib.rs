@@ -11,7 +11,7 @@ pub mod queue;
 mod span;
 
 pub use caller::CallerId;
-pub use context::{Context, REQUEST_ID, carry, note_caller, note_role, propagate, spawn_blocking};
+pub use context::{Context, REQUEST_ID, carry, note_caller, note_role, propagate};
 pub use parent::Parent;
 pub use span::{Kind, Span};
 

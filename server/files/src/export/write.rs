@@ -4,6 +4,7 @@ use std::mem;
 use std::path::Path;
 
 use futures_util::{Stream, TryStreamExt};
+use platmap_capacity::blocking;
 use platmap_dataset::attribute::{Attribute, read_all};
 use platmap_dataset::decode::read_geometry;
 use platmap_dataset::error::{format_error, io_error};
@@ -84,9 +85,7 @@ pub async fn export(
         dataset.attributes.clone(),
         path.to_owned(),
     );
-    let writing = platmap_telemetry::spawn_blocking(move || {
-        write(format, layout, &attributes, &path, commands)
-    });
+    let writing = blocking::spawn(move || write(format, layout, &attributes, &path, commands));
     let reading = async move {
         let count = send_rows(moment.scan(&statement), &sender, progress).await?;
         moment.finish().await?;

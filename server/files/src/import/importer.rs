@@ -4,6 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
+use platmap_capacity::blocking;
 use platmap_dataset::error::{format_error, invalid_params, io_error, no_such_table};
 use platmap_dataset::{Parameters, RequestContext};
 use platmap_formats::names::{identifier, snake_case};
@@ -152,7 +153,7 @@ impl Import<'_> {
             budget,
         };
         let (path, (wanted, _waiting)) = (path.to_owned(), oneshot::channel::<()>());
-        let profiling = platmap_telemetry::spawn_blocking(move || {
+        let profiling = blocking::spawn(move || {
             let mut input = InputFile::open(&path, &options)?;
             let profile = FileProfile::of(&mut input, |rows| {
                 if rows % 1024 == 0 {

@@ -2,6 +2,7 @@
 
 use std::mem;
 
+use platmap_capacity::blocking;
 use platmap_dataset::error::{format_error, io_error, located};
 use platmap_formats::geometry::Position;
 use platmap_formats::read::{Budget, Crs, InputFile, Place, Record};
@@ -168,7 +169,7 @@ impl Loader<'_> {
             batch: Vec::new(),
             batch_bytes: 0,
         };
-        let reading = platmap_telemetry::spawn_blocking(move || reader.read(input));
+        let reading = blocking::spawn(move || reader.read(input));
         let mut rows = 0;
         while let Some(mut batch) = ready.recv().await {
             match &mut batch.rows[..] {
