@@ -16,7 +16,7 @@ use crate::triggers::{self, Triggers};
 /// How soon to try again where changes cannot be seen.
 const RETRY_INTERVAL: Duration = Duration::from_secs(5);
 
-/// Enough to find the relations, add their triggers and see that nothing has moved since.
+/// Enough passes to find the relations, add their triggers, and see that no DDL has run since.
 const MAX_PASSES: usize = 8;
 
 pub struct DependencyTracker {
@@ -38,11 +38,11 @@ struct Dependency {
     same_shapes: bool,
     /// Whether it is a table that lacks some of its triggers.
     lacks_triggers: bool,
-    /// The names of the triggers of Platmap's that it has.
+    /// The names of the Platmap triggers that it has.
     present: Vec<String>,
     /// Why its changes cannot be seen, even with triggers.
     obstacle: Option<String>,
-
+    /// Whether triggers on it would make writes fail, as they do where a foreign table inherits from it.
     triggers_break_writes: bool,
 }
 
@@ -58,7 +58,7 @@ impl DependencyTracker {
         }
     }
 
-    /// Takes one small query while nothing has changed.
+    /// Brings the dependencies and their triggers up to date. If no DDL has run, that takes one small query.
     pub async fn update(
         &mut self,
         connection: &mut PgConnection,

@@ -7,7 +7,6 @@ use std::time::Duration;
 use platmap_database::Database;
 use platmap_model::{Table, TableId};
 use tokio::sync::{Notify, watch};
-
 use tokio::time::Instant;
 
 use crate::table_log::{Area, Position, TableLog};

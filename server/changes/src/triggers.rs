@@ -46,7 +46,7 @@ impl FromStr for Triggers {
 }
 
 impl Triggers {
-    /// `present` names the triggers of Platmap's that the table already has.
+    /// `present` names the Platmap triggers that the table already has.
     pub(crate) async fn add(
         self,
         connection: &mut PgConnection,

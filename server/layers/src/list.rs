@@ -56,7 +56,7 @@ impl Layers {
         self.all().filter(|layer| !layer.needs_arguments)
     }
 
-    /// Native queries that need arguments too.
+    /// Every layer, including native queries that need arguments.
     pub fn all(&self) -> impl Iterator<Item = &Arc<Layer>> {
         self.layers.values()
     }

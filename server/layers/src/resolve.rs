@@ -16,7 +16,7 @@ use serde_json::Value;
 use crate::layer::Layer;
 use crate::property::{self, Property, PropertyType};
 
-/// Besides those that say which rows and columns the layer has.
+/// The keys that this module reads from an entry of `layers.yaml`. The error for an unknown key lists them.
 const KEYS: [&str; 14] = [
     "attribution",
     "bounds",
@@ -37,7 +37,7 @@ const KEYS: [&str; 14] = [
 /// Tiles of this zoom place a point to within 4 cm, so a map need not ask for deeper ones.
 const DEFAULT_MAXZOOM: u8 = 18;
 
-/// A mistake is told as `key: problem`.
+/// The error has the form `key: problem`.
 type Checked<T> = Result<T, String>;
 
 impl Layer {

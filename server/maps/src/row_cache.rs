@@ -35,6 +35,8 @@ const MAX_REGION_BYTES: usize = 16 << 20;
 
 /// A query costs about as much as this many bytes of rows do.
 const QUERY_BYTES: usize = 16 << 10;
+
+/// When this many regions have a read cost, all of the costs are forgotten.
 const MAX_READ_COSTS: usize = 4096;
 
 /// Beyond this many, edited areas are read as the one box around them.

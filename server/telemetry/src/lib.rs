@@ -1,7 +1,7 @@
 //! Request ids, spans and metrics, which the other crates report to. Nothing here does I/O.
 //!
 //! A task carries the [`Context`] of the request that it works for, so no function has to pass it on. While no
-//! collector is set, a [`Span`] is one `None`.
+//! collector is set, a [`Span`] records nothing and allocates nothing.
 
 mod caller;
 mod context;

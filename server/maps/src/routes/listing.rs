@@ -92,15 +92,15 @@ async fn make_tilejson(file: &str, request: &MapRequest) -> Result<Value, Error>
 /// What TileJSON and a style's source have in common.
 pub fn tile_source(request: &MapRequest, views: &[View]) -> Value {
     let layers = || views.iter().map(|view| &view.layer);
-    let mut tile_source = json!({
+    let mut source = json!({
         "tiles": [request.url("tiles", views, TILE_TEMPLATE)],
         "minzoom": layers().map(|layer| layer.minzoom).min(),
         "maxzoom": layers().map(|layer| layer.maxzoom).max(),
     });
     if let Some(attribution) = Layer::attribution_of(layers()) {
-        tile_source["attribution"] = json!(attribution);
+        source["attribution"] = json!(attribution);
     }
-    tile_source
+    source
 }
 
 pub async fn bounds_of(request: &MapRequest, views: &[View]) -> Vec<Option<Area>> {

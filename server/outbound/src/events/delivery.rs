@@ -2,7 +2,6 @@
 
 use platmap_model::{Error, Metadata};
 use platmap_telemetry::Context;
-
 use serde_json::{Value, json};
 
 use super::queue::{Attempt, Event, Verdict};

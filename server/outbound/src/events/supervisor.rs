@@ -1,4 +1,4 @@
-//! Starts and stops the workers: one for the scheduled events, and one for each source that has event triggers.
+//! Starts and stops the workers: one for scheduled events and actions, and one for each source with event triggers.
 
 use std::collections::HashMap;
 

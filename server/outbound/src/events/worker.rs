@@ -33,7 +33,7 @@ pub struct Options {
 }
 
 pub struct Worker {
-    /// Without one, it works on the scheduled events.
+    /// `None` for the worker of scheduled events and asynchronous actions.
     source: Option<SourceName>,
     /// A pool of its own, so that neither deliveries nor requests can starve the other.
     database: Database,

@@ -27,7 +27,7 @@ pub fn server_variable(name: &str) -> Option<String> {
         .or_else(|| added.get(name).cloned())
 }
 
-/// All of them, as an object.
+/// The process's environment and the added variables, as one JSON object.
 pub fn all_variables() -> Value {
     let added = ADDED.read().unwrap_or_else(PoisonError::into_inner).clone();
     let own = std::env::vars_os();

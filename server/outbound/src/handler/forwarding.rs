@@ -30,7 +30,8 @@ pub const NOT_FORWARDED: [&str; 24] = [
     "user-agent",
 ];
 
-/// No `x-hasura-*` header is passed on: the admin secret is one, and the others are only what the client claims.
+/// Whether a header is addressed to Platmap itself, and so is never passed on. Of the `x-hasura-*` headers, one is the
+/// admin secret, and the others are only what the client claims.
 pub fn is_platmap_header(name: &HeaderName) -> bool {
     let mut prefixes = ["x-hasura-", "x-platmap-", "sec-websocket-"].iter();
     prefixes.any(|prefix| name.as_str().starts_with(prefix))

@@ -69,7 +69,7 @@ impl Answer {
         }
     }
 
-    /// For an answer that is none of those which the handler may give. Only the admin sees its start.
+    /// The error for an answer of the wrong status or form. Only the admin sees the start of its body.
     pub(crate) fn unexpected(&self) -> Error {
         let message = format!(
             "the handler's answer (status {}) is not of the expected form",
