@@ -8,9 +8,9 @@ use geozero::{CoordDimensions, GeomProcessor};
 use super::types::{Geometry, MAX_DEPTH, Path, Position};
 use crate::{Error, Result};
 
-type Outcome = geozero::error::Result<()>;
+pub(super) type Outcome = geozero::error::Result<()>;
 
-/// Measures are left out. Triangles become polygons, and surfaces made of polygons become multipolygons.
+/// Measures are left out. It must be given only the seven shapes of [`Geometry`]: no curves, triangles or surfaces.
 pub(super) struct Builder<'a> {
     allow: &'a dyn Fn(usize) -> Result<()>,
     longest_list: usize,
@@ -23,7 +23,6 @@ pub(super) struct Builder<'a> {
     /// The members so far of each collection or multiple that is being read, the innermost last.
     containers: Vec<Vec<Geometry>>,
     finished: Option<Geometry>,
-    srid: Option<i32>,
     /// Why the builder stopped the reader. geozero's error can carry only text.
     refusal: Option<Error>,
 }
@@ -40,33 +39,24 @@ impl<'a> Builder<'a> {
             rings: None,
             containers: Vec::new(),
             finished: None,
-            srid: None,
             refusal: None,
         }
     }
 
-    /// The geometry and its SRID, given how the reader ended. `explain` words the faults that the reader found itself.
+    /// The geometry, given how the reader ended. `explain` words the faults that the reader found itself.
     pub fn finish(
         self,
         outcome: Outcome,
         explain: impl FnOnce(GeozeroError) -> Error,
-    ) -> Result<(Option<Geometry>, Option<i32>)> {
+    ) -> Result<Option<Geometry>> {
         outcome.map_err(|cause| self.refusal.unwrap_or_else(|| explain(cause)))?;
-        Ok((
-            self.finished.and_then(Geometry::without_empty_parts),
-            self.srid,
-        ))
+        Ok(self.finished.and_then(Geometry::without_empty_parts))
     }
 
-    fn refuse(&mut self, refusal: Error) -> Outcome {
+    /// Stops the reader, and makes [`Self::finish`] give `refusal`.
+    pub fn refuse(&mut self, refusal: Error) -> Outcome {
         self.refusal = Some(refusal);
         Err(GeozeroError::GeometryFormat)
-    }
-
-    fn refuse_curves(&mut self) -> Outcome {
-        self.refuse(Error::invalid(
-            "the geometry has curves; convert them to straight segments first",
-        ))
     }
 
     /// A size that the input has no room for is false, and is left for the reader to find.
@@ -81,7 +71,7 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn begin_container(&mut self, size: usize) -> Outcome {
+    pub fn begin_container(&mut self, size: usize) -> Outcome {
         if size > 0 && self.containers.len() >= MAX_DEPTH {
             return self.refuse(Error::invalid("the geometry is nested too deeply"));
         }
@@ -89,7 +79,7 @@ impl<'a> Builder<'a> {
         self.count_items(size)
     }
 
-    fn end_multiple(&mut self) -> Outcome {
+    pub fn end_multiple(&mut self) -> Outcome {
         let parts = self.containers.pop().ok_or(GeozeroError::GeometryFormat)?;
         self.add(Geometry::gather(parts));
         Ok(())
@@ -106,11 +96,6 @@ impl<'a> Builder<'a> {
 impl GeomProcessor for Builder<'_> {
     fn dimensions(&self) -> CoordDimensions {
         CoordDimensions::xyz()
-    }
-
-    fn srid(&mut self, srid: Option<i32>) -> Outcome {
-        self.srid = srid;
-        Ok(())
     }
 
     fn coordinate(
@@ -132,7 +117,7 @@ impl GeomProcessor for Builder<'_> {
     }
 
     fn point_end(&mut self, _: usize) -> Outcome {
-        let point = self.path.pop();
+        let point = self.path.pop().filter(|point| !point.is_empty());
         self.add(point.map(Geometry::Point));
         Ok(())
     }
@@ -142,8 +127,7 @@ impl GeomProcessor for Builder<'_> {
     }
 
     fn multipoint_end(&mut self, _: usize) -> Outcome {
-        let mut points = mem::take(&mut self.path);
-        points.retain(|point| !point.is_empty());
+        let points = mem::take(&mut self.path);
         self.add(Some(Geometry::MultiPoint(points)));
         Ok(())
     }
@@ -173,14 +157,6 @@ impl GeomProcessor for Builder<'_> {
         Ok(())
     }
 
-    fn triangle_begin(&mut self, tagged: bool, size: usize, index: usize) -> Outcome {
-        self.polygon_begin(tagged, size, index)
-    }
-
-    fn triangle_end(&mut self, tagged: bool, index: usize) -> Outcome {
-        self.polygon_end(tagged, index)
-    }
-
     fn multilinestring_begin(&mut self, size: usize, _: usize) -> Outcome {
         self.begin_container(size)
     }
@@ -197,22 +173,6 @@ impl GeomProcessor for Builder<'_> {
         self.end_multiple()
     }
 
-    fn polyhedralsurface_begin(&mut self, size: usize, _: usize) -> Outcome {
-        self.begin_container(size)
-    }
-
-    fn polyhedralsurface_end(&mut self, _: usize) -> Outcome {
-        self.end_multiple()
-    }
-
-    fn tin_begin(&mut self, size: usize, _: usize) -> Outcome {
-        self.begin_container(size)
-    }
-
-    fn tin_end(&mut self, _: usize) -> Outcome {
-        self.end_multiple()
-    }
-
     fn geometrycollection_begin(&mut self, size: usize, _: usize) -> Outcome {
         self.begin_container(size)
     }
@@ -221,25 +181,5 @@ impl GeomProcessor for Builder<'_> {
         let members = self.containers.pop();
         self.add(members.map(Geometry::Collection));
         Ok(())
-    }
-
-    fn circularstring_begin(&mut self, _: usize, _: usize) -> Outcome {
-        self.refuse_curves()
-    }
-
-    fn compoundcurve_begin(&mut self, _: usize, _: usize) -> Outcome {
-        self.refuse_curves()
-    }
-
-    fn curvepolygon_begin(&mut self, _: usize, _: usize) -> Outcome {
-        self.refuse_curves()
-    }
-
-    fn multicurve_begin(&mut self, _: usize, _: usize) -> Outcome {
-        self.refuse_curves()
-    }
-
-    fn multisurface_begin(&mut self, _: usize, _: usize) -> Outcome {
-        self.refuse_curves()
     }
 }

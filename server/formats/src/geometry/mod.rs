@@ -1,7 +1,7 @@
 //! The one geometry that every format is read into and written from.
 //!
-//! geozero reads WKB and WKT into it, through `builder`, and writes it as WKB, through `process`. The writer of WKT and the
-//! code for GeoJSON are our own, and each says why.
+//! geozero reads WKB and WKT into it, through `builder`, and writes it as WKB, through `process`. The reading of WKB's
+//! headers, the writer of WKT and the code for GeoJSON are our own, and each says why.
 
 mod bounds;
 mod builder;

@@ -18,7 +18,7 @@ impl GeozeroGeometry for Geometry {
     }
 }
 
-/// `index` is the geometry's among the members of its collection.
+/// `index` counts the members of its collection that come before it.
 fn process(geometry: &Geometry, index: usize, out: &mut impl GeomProcessor) -> Result<()> {
     match geometry {
         Geometry::Point(position) => {

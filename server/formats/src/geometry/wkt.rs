@@ -52,7 +52,7 @@ pub(crate) fn read_within(
     // Its size has been allowed already, since the parser allocates before the builder hears of anything.
     let mut builder = Builder::new(&|_| Ok(()), body.len());
     let outcome = Wkt(body).process_geom(&mut builder);
-    let (geometry, _) = builder.finish(outcome, |cause| match cause {
+    let geometry = builder.finish(outcome, |cause| match cause {
         GeozeroError::Geometry(cause) => fault(&cause.to_lowercase()),
         other => fault(&other.to_string()),
     })?;
