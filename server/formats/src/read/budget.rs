@@ -34,7 +34,7 @@ impl RecordLimits {
         self.scaled_by_bytes(1 << 14)
     }
 
-    /// It is in proportion to the vertices.
+    /// The work of sorting rings rises and falls in proportion to the limit on vertices.
     pub(super) fn ring_tests(self) -> RingTestLimit {
         RingTestLimit {
             most: self.vertices.saturating_mul(RingTestLimit::DEFAULT_MOST)

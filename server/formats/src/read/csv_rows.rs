@@ -8,7 +8,7 @@ use super::budget::Budget;
 use super::record::Place;
 use crate::{Error, Result};
 
-/// By how much the room for a row's text grows.
+/// By how much the room for a row's text, or for its cells, grows.
 const STEP: usize = 1 << 16;
 
 pub(super) struct Rows<R> {
@@ -32,7 +32,7 @@ impl<R: BufRead> Rows<R> {
             input,
             parser: ReaderBuilder::new().delimiter(separator).build(),
             text: vec![0; STEP],
-            ends: vec![0; budget.limits().cells()],
+            ends: vec![0; STEP],
             budget,
         }
     }
@@ -71,13 +71,40 @@ impl<R: BufRead> Rows<R> {
                 ReadRecordResult::InputEmpty => {}
                 ReadRecordResult::OutputFull => self.text.resize(length + STEP, 0),
                 ReadRecordResult::OutputEndsFull => {
-                    let most = self.ends.len();
-                    let message =
-                        format!("the row has more than {most} cells; see --import-max-record-mb");
-                    return Err(Error::invalid(message).at(place));
+                    self.make_room_for_cells()
+                        .map_err(|error| error.at(place))?;
                 }
                 ReadRecordResult::Record | ReadRecordResult::End => return Ok((length, count)),
             }
         }
+    }
+
+    fn make_room_for_cells(&mut self) -> Result<()> {
+        let (room, most) = (self.ends.len(), self.budget.limits().cells());
+        if room >= most {
+            return Err(Error::invalid(format!(
+                "the row has more than {most} cells; see --import-max-record-mb"
+            )));
+        }
+        self.ends.resize(most.min(room + STEP), 0);
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::budget::RecordLimits;
+    use super::*;
+
+    #[test]
+    fn room_for_cells_follows_the_row_however_high_the_limit_is() {
+        let limits = RecordLimits {
+            bytes: usize::MAX,
+            vertices: 0,
+        };
+        let text = format!("{}last\n", "a,".repeat(100_000));
+        let mut rows = Rows::new(text.as_bytes(), b',', Budget::new(limits, |_| Ok(())));
+        let cells = rows.next().unwrap().cells;
+        assert_eq!((cells.len(), cells[100_000]), (100_001, "last"));
     }
 }
