@@ -22,6 +22,9 @@ use super::report::{Progress, Reporter};
 /// About how many bytes of memory one batch takes, of records or of rows.
 const BATCH_BYTES: usize = 4 << 20;
 
+/// PostgreSQL's SQLSTATE for a null in a column that forbids one.
+const NOT_NULL_VIOLATION: &str = "23502";
+
 struct Batch {
     rows: Vec<(Place, Values)>,
     /// It is dropped once the rows are inserted.
@@ -219,7 +222,7 @@ impl Loader<'_> {
             if !may_be_caused_by_row(&error) {
                 return error;
             }
-            if let Some(column) = missing.filter(|_| error.message.starts_with("Not-NULL")) {
+            if let Some(column) = missing.filter(|_| is_not_null_violation(&error)) {
                 error.message = format!("{}; {:?} has none", error.message, column.api_name());
             }
             located(error, place)
@@ -272,6 +275,11 @@ impl Loader<'_> {
 /// A batch keeps its rows, in case one of them is refused and has to be found.
 fn copies(rows: &[(Place, Values)]) -> Vec<Values> {
     rows.iter().map(|(_, values)| values.clone()).collect()
+}
+
+fn is_not_null_violation(error: &Error) -> bool {
+    let internal = error.internal.as_deref();
+    internal.is_some_and(|internal| internal.details["error"]["status_code"] == NOT_NULL_VIOLATION)
 }
 
 fn may_be_caused_by_row(error: &Error) -> bool {
