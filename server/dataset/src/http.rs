@@ -83,7 +83,7 @@ where
     }
 }
 
-/// Those of the query string.
+/// Extracts the parameters of the query string.
 impl<S: Sync> FromRequestParts<S> for Parameters {
     type Rejection = Infallible;
 

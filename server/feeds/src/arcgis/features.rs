@@ -60,7 +60,7 @@ impl Features {
         })
     }
 
-    /// As [`ListAnswer::push`].
+    /// Gives `false` if the page is full, as [`ListAnswer::push`] does.
     pub fn push<'r>(
         &mut self,
         row: &'r Row,

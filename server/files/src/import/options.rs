@@ -29,7 +29,7 @@ pub(super) struct Options {
     rename: IndexMap<String, String>,
     /// The [`normalized_name`] of each field.
     skip: HashSet<String>,
-    /// The fields of both, as the caller wrote them.
+    /// The fields that `rename` and `skip` name, as the caller wrote them.
     named: Vec<String>,
     pub skip_unknown: bool,
     pub layer: Option<String>,
