@@ -153,7 +153,7 @@ async fn the_log_can_be_json_and_sigterm_ends_it_cleanly() {
 }
 
 #[tokio::test]
-async fn an_operation_meets_the_same_entrance_on_each_of_its_routes() {
+async fn an_operation_meets_the_same_middleware_on_each_of_its_routes() {
     let app = App::start_with("", &[("PLATMAP_CORS_DOMAIN", "https://maps.example")]).await;
     let body = json!({"query": "{ __typename }"});
     let from_page = |client: Client| {
