@@ -11,10 +11,6 @@ use crate::plan::{Plan, Step};
 impl Plan<'_> {
     /// Adds the response's `data` to `answer`.
     pub async fn run(self, context: Context<'_>, answer: &mut Answer) -> Result<(), Error> {
-        if self.operation.is_subscription() {
-            let message = "a subscription needs a WebSocket; open one to this same URL";
-            return Err(Error::new(Code::NotSupported, message));
-        }
         if !self.only_reads() {
             answer.keep_whole();
         }

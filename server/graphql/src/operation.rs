@@ -49,6 +49,10 @@ impl Graphql {
             let plan = operation.plan_or_reuse().await?;
             memory.trim();
             trace.kind = Some(plan.operation);
+            if plan.operation.is_subscription() {
+                let message = "a subscription needs a WebSocket; open one to this same URL";
+                return Err(Error::new(Code::NotSupported, message));
+            }
             plan.run(self.context(&snapshot, caller), answer).await
         };
         let outcome = trace.span.around(work).await;
