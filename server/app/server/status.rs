@@ -23,7 +23,7 @@ async fn health(
 ) -> (StatusCode, &'static str) {
     let snapshot = engine.snapshot();
     for (_, database) in snapshot.databases() {
-        if !database.answers().await {
+        if !database.is_reachable().await {
             return (StatusCode::INTERNAL_SERVER_ERROR, "ERROR");
         }
     }

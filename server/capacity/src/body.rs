@@ -74,7 +74,7 @@ impl RequestBody {
     }
 
     /// To be called before `more` bytes are added. It holds nothing of the budget while it waits, since it may be waiting
-    /// for its caller's whole share. What it has read by then, 1 MB at most, is not counted meanwhile.
+    /// for its caller's whole share. What it has read by then, 1 MB at most, counts against a smaller budget meanwhile.
     pub async fn make_room(&mut self, more: usize, is_last: bool) -> Result<(), Error> {
         let limit = self.limit;
         let length = self.bytes.len().saturating_add(more);
@@ -96,7 +96,10 @@ impl RequestBody {
         if expected * limit.expansion > self.reserved {
             self.reserved = expected * limit.expansion;
             self.memory.trim();
-            self.memory = Capacity::get().requests.reserve(self.reserved).await?;
+            let capacity = Capacity::get();
+            let while_waiting = capacity.waiting_bodies.start();
+            while_waiting.charge(self.bytes.len())?;
+            self.memory = capacity.requests.reserve(self.reserved).await?;
         }
         self.bytes.reserve(more);
         Ok(())

@@ -59,6 +59,8 @@ impl Limits {
 pub struct Capacity {
     pub limits: Limits,
     pub requests: MemoryBudget,
+    /// For the start of each body of no stated length that waits for more of `requests`.
+    waiting_bodies: MemoryBudget,
     pub answers: MemoryBudget,
     /// In bytes.
     pub answer_disk: FairSemaphore,
@@ -89,6 +91,11 @@ impl Capacity {
                     for_requests.less_for_anonymous()
                 },
                 allowance: 256 << 10,
+                setting: "--request-memory-mb",
+            },
+            waiting_bodies: MemoryBudget {
+                bytes: semaphore(limits.request_memory / 8),
+                allowance: 32 << 10,
                 setting: "--request-memory-mb",
             },
             answers: MemoryBudget {

@@ -64,22 +64,22 @@ impl MemoryBudget {
             return Ok(self.start());
         }
         let wait = Capacity::get().limits.memory_wait;
-        let reserved = Box::pin(timeout(wait, self.reserve_patiently(expected))).await;
-        reserved.map_err(|_| self.spent())?
+        let reserved = Box::pin(timeout(wait, self.reserve_without_timeout(expected))).await;
+        reserved.map_err(|_| self.exhausted())?
     }
 
     /// As [`Self::reserve`], but it waits for as long as it takes: for work that has a time limit of its own.
-    pub async fn reserve_patiently(&self, expected: usize) -> Result<Reservation, Error> {
+    pub async fn reserve_without_timeout(&self, expected: usize) -> Result<Reservation, Error> {
         let reservation = self.start();
         if expected > self.allowance {
             let amount = (expected - self.allowance).min(self.bytes.caller_share());
             let permit = Box::pin(self.bytes.acquire(Claim::current(), amount)).await;
-            reservation.usage().permit = Some(permit.map_err(|_| self.spent())?);
+            reservation.usage().permit = Some(permit.map_err(|_| self.exhausted())?);
         }
         Ok(reservation)
     }
 
-    fn spent(&self) -> Error {
+    fn exhausted(&self) -> Error {
         let message = format!(
             "the server has no memory to spare just now; try again (see {})",
             self.setting
@@ -111,7 +111,7 @@ impl Reservation {
                 return Err(if needed > bytes.caller_share() {
                     self.budget.too_small()
                 } else {
-                    self.budget.spent()
+                    self.budget.exhausted()
                 });
             }
         }
@@ -123,7 +123,7 @@ impl Reservation {
         self.usage().charged
     }
 
-    /// Counts all of it against the budget from now on: for what stays for long, and may be had by the thousand.
+    /// Counts even the free allowance against the budget: for long-lived values, of which there may be thousands.
     pub fn waive_allowance(&self) -> Result<(), Error> {
         self.usage().allowance = 0;
         self.charge(0)

@@ -16,7 +16,7 @@ use crate::shares::{Claim, Group, Shares};
 #[derive(Clone)]
 pub struct FairSemaphore(Arc<Mutex<State>>);
 
-/// So many wait already that one more is refused.
+/// The queue is full, so this waiter is refused.
 #[derive(Debug)]
 pub struct QueueFull;
 
@@ -71,7 +71,7 @@ impl FairSemaphore {
         })))
     }
 
-    /// Keeps two fifths from anonymous callers: for what is asked for in amounts that a role's reserve would not cover.
+    /// Limits anonymous callers to three fifths: for a budget of which one request may need more than the usual reserve.
     pub(crate) fn less_for_anonymous(self) -> Self {
         let mut state = self.state();
         state.shares = state.shares.less_for_anonymous();
@@ -195,7 +195,8 @@ impl State {
             let mut rest = self.queue.range(from..);
             let next = rest.find(|(_, waiter)| self.allows(&waiter.claim, waiter.amount));
             let Some((&place, _)) = next else { return };
-            (from, self.round) = (place, self.round.max(place.0));
+            from = place;
+            self.round = self.round.max(place.0);
             if let Some(waiter) = self.dequeue(place) {
                 self.take(&waiter.claim, waiter.amount);
                 // If the waiter is just leaving, its permit gives the amount back.

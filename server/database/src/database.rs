@@ -98,12 +98,12 @@ impl Database {
         }
     }
 
-    /// Promises that every later read holds a change that has just been announced, however lazily it was committed.
+    /// Makes later reads on replicas wait for a change that was just notified, even one committed with `synchronous_commit = off`.
     pub fn note_change(&self) {
         self.0.replicas.iter().for_each(Replicas::note_change);
     }
 
-    /// Counts the transactions committed through this server. It has moved on before a writer gets its answer.
+    /// Counts the transactions committed through this server. The count rises before the writer gets its answer.
     pub fn commits(&self) -> watch::Receiver<u64> {
         self.0.commits.subscribe()
     }
@@ -127,7 +127,7 @@ impl Database {
     }
 
     /// Whether the primary can be reached.
-    pub async fn answers(&self) -> bool {
+    pub async fn is_reachable(&self) -> bool {
         self.0.primary.is_reachable().await
     }
 }

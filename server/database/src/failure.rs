@@ -27,7 +27,7 @@ const GEOMETRY_FAULTS: [&str; 8] = [
 ];
 
 /// These may be a caller's fault too, but their messages tell a place or a system, which may be a stored row's.
-const TELLING_FAULTS: [&str; 2] = ["TopologyException", "Operation on mixed SRID"];
+const FAULTS_THAT_QUOTE_ROWS: [&str; 2] = ["TopologyException", "Operation on mixed SRID"];
 
 /// What an error needs to know of the statement that caused it.
 pub trait FailedStatement: Sync {
@@ -176,7 +176,7 @@ fn classify(refusal: &PgDatabaseError) -> (Code, &'static str, &'static str) {
 
 fn may_tell_stored_shape(refusal: &PgDatabaseError) -> bool {
     refusal.code() == POSTGIS_ERROR
-        && TELLING_FAULTS
+        && FAULTS_THAT_QUOTE_ROWS
             .iter()
             .any(|it| refusal.message().contains(it))
 }

@@ -10,7 +10,7 @@ pub struct DatabaseOptions {
     pub max_connections: usize,
     /// How long a request waits for a connection before it is refused.
     pub wait: Duration,
-    /// How many requests of one [`Lane`] may wait. Further ones are refused at once.
+    /// How many requests of one [`crate::Lane`] may wait. Further ones are refused at once.
     pub queue: usize,
     pub prepared_statements: bool,
     /// Reads with the same SQL may share a statement if they take less than this. With zero, none do.

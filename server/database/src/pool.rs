@@ -162,7 +162,8 @@ impl Manager for Connector {
             .schema_changed
             .read()
             .unwrap_or_else(PoisonError::into_inner);
-        if changed >= Some(metrics.recycled.unwrap_or(metrics.created)) {
+        let last_checked = metrics.recycled.unwrap_or(metrics.created);
+        if changed.is_some_and(|at| at >= last_checked) {
             connection.clear_cached_statements().boxed().await?;
         }
         Ok(())

@@ -42,7 +42,7 @@ impl Server {
     }
 
     /// The same server by a connection of its own, for queries that must not queue behind reads.
-    pub fn dedicated_connection(&self) -> Self {
+    pub fn with_own_connection(&self) -> Self {
         Self::new(DatabaseOptions {
             max_connections: 1,
             prepared_statements: self.options().prepared_statements,
@@ -140,7 +140,7 @@ impl Server {
 
     /// One more connection, for looking into a pool that is all in use.
     fn spare(&self) -> &Self {
-        self.0.spare.get_or_init(|| self.dedicated_connection())
+        self.0.spare.get_or_init(|| self.with_own_connection())
     }
 
     fn log_why_requests_wait(&self) {

@@ -58,7 +58,7 @@ impl Answer {
     }
 
     /// For punctuation, which is never refused.
-    pub fn push_mark(&mut self, mark: &'static str) {
+    pub fn push_punctuation(&mut self, mark: &'static str) {
         self.text.push_ending(mark.as_bytes());
     }
 

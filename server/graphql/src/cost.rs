@@ -1,19 +1,26 @@
-//! Tells the work that would hold up other requests, which there may be only one thread for, and moves it out of their way.
+//! Estimates whether parsing or planning is heavy enough to run off the async thread.
 
 use apollo_compiler::Node;
 use apollo_compiler::ast::{self, Argument, DirectiveList, OperationDefinition};
 use platmap_model::JsonText;
 use serde_json::Value;
 
-use crate::request::Variables;
+use crate::request::{Request, Variables};
 
-// Each of these takes a millisecond or a few. Less is not worth handing a thread's tasks on.
+// Each of these takes a millisecond or a few. Smaller work runs in place, since moving it would cost more.
 /// Of JSON to read.
 pub const HEAVY_BYTES: usize = 128 << 10;
 /// Of GraphQL to parse.
 pub const HEAVY_TEXT: usize = 8 << 10;
 /// Fields and values to bind and plan.
 pub const HEAVY_PARTS: usize = 1000;
+
+impl Request {
+    /// Whether even going through the variables takes long.
+    pub fn has_heavy_variables(&self) -> bool {
+        self.variables_size() > HEAVY_BYTES
+    }
+}
 
 /// What planning has to go through. A short text can hold much, since fragments and variables are copied to each use.
 #[derive(Clone, Copy, Default)]
@@ -63,7 +70,7 @@ impl Cost {
         }
     }
 
-    /// It takes each use of a variable for one of the largest.
+    /// Assumes that every use of a variable copies the largest one.
     pub fn is_heavy(self, operation: &OperationDefinition, given: &Variables<'_>) -> bool {
         let defaults = operation
             .variables

@@ -142,12 +142,12 @@ impl Graphql {
     ) -> Result<(), Error> {
         caller.charge(batch.len().saturating_sub(1))?;
         answer.keep_whole();
-        answer.push_mark("[");
+        answer.push_punctuation("[");
         let for_batch = memory.charged();
         for (place, request) in batch.iter().enumerate() {
             // Operations that wait for nothing would else add up to one long stretch.
             tokio::task::yield_now().await;
-            answer.push_mark(if place == 0 { "" } else { "," });
+            answer.push_punctuation(if place == 0 { "" } else { "," });
             let (start, cookies) = (answer.len(), answer.cookies.len());
             if let Err(error) = self.answer(caller, request, memory, answer).await {
                 answer.fail_from(start, &error, &caller.session);
@@ -155,7 +155,7 @@ impl Graphql {
             }
             memory.refund(memory.charged() - for_batch);
         }
-        answer.push_mark("]");
+        answer.push_punctuation("]");
         Ok(())
     }
 
@@ -166,9 +166,9 @@ impl Graphql {
         memory: &Reservation,
         answer: &mut Answer,
     ) -> Result<(), Error> {
-        answer.push_mark(r#"{"data":"#);
+        answer.push_punctuation(r#"{"data":"#);
         self.run(caller, request, memory, answer).await?;
-        answer.push_mark("}");
+        answer.push_punctuation("}");
         Ok(())
     }
 }

@@ -17,6 +17,7 @@ mod http;
 mod introspection;
 mod limits;
 mod lower;
+mod node_limits;
 mod operation;
 mod options;
 mod plan;

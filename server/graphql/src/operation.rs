@@ -1,4 +1,4 @@
-//! The way of one operation, from its text to its answer: parse, bind, authorize, run.
+//! Takes one operation from its text to its answer: parse, bind, authorize, run.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -17,9 +17,9 @@ use crate::cost::HEAVY_TEXT;
 use crate::document::Document;
 use crate::door::Graphql;
 use crate::introspection::Introspection;
-use crate::limits;
+use crate::node_limits::check_nodes;
 use crate::plan::{Plan, Planner};
-use crate::plan_cache::{PlanCache, agree};
+use crate::plan_cache::{PlanCache, plans_are_equal};
 use crate::request::{Request, Variables};
 use crate::saved::AllowList;
 use crate::schema::{Schema, Schemas};
@@ -84,7 +84,7 @@ impl<'a> Operation<'a> {
         self.compute(is_heavy, || {
             let (schema, variables) = (self.schema(), self.variables(definition));
             let (fields, uses) = bind(schema, &document, definition, &variables, self.memory)?;
-            limits::check_nodes(&fields, schema.catalog, self.session)?;
+            check_nodes(&fields, schema.catalog, self.session)?;
             let introspection =
                 Introspection::new(schema, &document, definition, &variables, self.memory);
             let planner = Planner::new(
@@ -117,7 +117,7 @@ impl<'a> Operation<'a> {
         self.memory.charge(reused.size())?;
         debug_assert!(
             match plan().await {
-                Ok((made, _)) => agree(&reused, &made),
+                Ok((made, _)) => plans_are_equal(&reused, &made),
                 Err(error) => error.code == Code::Unavailable,
             },
             "a plan was reused wrongly"

@@ -17,15 +17,16 @@ use crate::request::Request;
 use crate::request::Variables;
 
 const REMEMBERED_BYTES: u64 = 16 << 20;
+const PLAN_OVERHEAD_BYTES: usize = 1024;
 const LARGEST: usize = 64 << 10;
 const PLANS_PER_TEXT: usize = 48;
 
-/// A variable counts against the limit on values at each use. With so few uses, a request that is not heavy stays within it.
+/// A reused plan skips the limit on values. With at most this many slots, a request that is not heavy cannot exceed it.
 const MOST_SLOTS: usize = 32;
 
 type CachedPlans = Arc<[Arc<CachedPlan>]>;
 
-/// Those of one snapshot, by the query's text, the newest first.
+/// One snapshot's plans, by the query's text, the newest first.
 pub struct PlanCache(moka::sync::Cache<Box<str>, CachedPlans, foldhash::fast::RandomState>);
 
 struct CachedPlan {
@@ -92,7 +93,8 @@ impl CachedPlan {
             _ => None,
         });
         let steps: Vec<_> = steps.collect::<Option<_>>()?;
-        let (mut size, mut is_bound) = (1024, vec![false; slots.len()]);
+        let mut size = PLAN_OVERHEAD_BYTES;
+        let mut is_bound = vec![false; slots.len()];
         for step in &steps {
             size += match step {
                 CachedStep::Text(text) => text.len(),
@@ -120,10 +122,10 @@ impl CachedPlan {
             size,
         };
         // A variable for which no statement has a slot has had some other effect on the plan.
-        let is_fit = size + request.query.len() <= LARGEST
+        let is_cacheable = size + request.query.len() <= LARGEST
             && is_bound.len() <= MOST_SLOTS
             && !is_bound.contains(&false);
-        (is_fit && cached.refill(&variables, session).is_some()).then_some(cached)
+        (is_cacheable && cached.refill(&variables, session).is_some()).then_some(cached)
     }
 
     /// Variables are compared as text, which minds the order of keys, as `order_by` does.
@@ -142,7 +144,10 @@ impl CachedPlan {
         for slot in &self.slots {
             let json = *variables.get(slot.variable.as_str())?;
             parts += weight(json);
-            values.push(InputValue::scalar(json).ok().filter(|_| slot.takes(json))?);
+            if !slot.takes(json) {
+                return None;
+            }
+            values.push(InputValue::scalar(json).ok()?);
         }
         let steps = self.steps.iter().map(|step| match step {
             CachedStep::Text(text) => Some(Step::Text(text.clone())),
@@ -154,7 +159,7 @@ impl CachedPlan {
 }
 
 /// Whether a plan that was reused is the one that planning gives. A debug build checks each.
-pub fn agree(reused: &Plan<'_>, made: &Plan<'_>) -> bool {
+pub fn plans_are_equal(reused: &Plan<'_>, made: &Plan<'_>) -> bool {
     let is_same = |steps: (&Step<'_>, &Step<'_>)| match steps {
         (Step::Text(reused), Step::Text(made)) => reused == made,
         (Step::Read(reused), Step::Read(made)) => reused == made,

@@ -7,8 +7,6 @@ use serde::de::Error as _;
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
-use crate::cost::HEAVY_BYTES;
-
 pub type Variables<'a> = foldhash::HashMap<Cow<'a, str>, JsonText<'a>>;
 
 #[derive(Deserialize)]
@@ -28,19 +26,15 @@ impl Request {
         self.query.len() + name + self.variables_size()
     }
 
-    /// Whether even going through the variables takes long.
-    pub fn has_heavy_variables(&self) -> bool {
-        self.variables_size() > HEAVY_BYTES
-    }
-
     pub fn variables(&self, is_wanted: impl Fn(&str) -> bool) -> Variables<'_> {
         let object = self.variables.as_ref().map(JsonString::as_json);
         let members = object.and_then(JsonText::members).into_iter().flatten();
         members.filter(|(name, _)| is_wanted(name)).collect()
     }
 
-    fn variables_size(&self) -> usize {
-        (self.variables.as_ref()).map_or(0, |json| json.as_json().text().len())
+    pub fn variables_size(&self) -> usize {
+        let text = self.variables.as_ref().map(|json| json.as_json().text());
+        text.map_or(0, str::len)
     }
 }
 

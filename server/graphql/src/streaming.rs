@@ -22,7 +22,7 @@ const PARTS_IN_MEMORY: usize = 4;
 /// Those parts, the one being made, and the ones in the socket's buffer.
 const STREAM_BYTES: usize = 2 << 20;
 
-const PATIENCE: Duration = Duration::from_secs(1);
+const MAX_CLIENT_WAIT: Duration = Duration::from_secs(1);
 
 enum Part {
     Memory(Bytes, OwnedSemaphorePermit),
@@ -38,7 +38,7 @@ pub struct Sender {
     parts: mpsc::UnboundedSender<Part>,
     places_in_memory: Arc<Semaphore>,
     /// How much longer the query may wait for the client.
-    patience: Duration,
+    wait_left: Duration,
     overflow: Overflow,
 }
 
@@ -54,7 +54,7 @@ pub fn channel() -> Result<(Sender, Receiver), Error> {
     let sender = Sender {
         parts: inlet,
         places_in_memory: Arc::new(Semaphore::new(PARTS_IN_MEMORY)),
-        patience: PATIENCE,
+        wait_left: MAX_CLIENT_WAIT,
         overflow: Overflow::default(),
     };
     let receiver = Receiver {
@@ -72,15 +72,15 @@ impl Sender {
         let gone = || Error::new(Code::Unavailable, "the client has left");
         let place = || self.places_in_memory.clone().acquire_owned();
         let started = Instant::now();
-        let place_in_time = if self.patience.is_zero() {
+        let place_in_time = if self.wait_left.is_zero() {
             self.places_in_memory.clone().try_acquire_owned().ok()
         } else {
-            timeout(self.patience, place())
+            timeout(self.wait_left, place())
                 .await
                 .ok()
                 .and_then(Result::ok)
         };
-        self.patience = self.patience.saturating_sub(started.elapsed());
+        self.wait_left = self.wait_left.saturating_sub(started.elapsed());
         let part = match place_in_time {
             Some(place) => Part::Memory(bytes, place),
             None => match self.overflow.store(&bytes) {

@@ -81,7 +81,7 @@ pub async fn render(
     let mut reserved = 0;
     loop {
         let job = TileJob {
-            reservation: limits.memory.reserve_patiently(reserved).await?,
+            reservation: limits.memory.reserve_without_timeout(reserved).await?,
             buffers: TileBuffers::for_tile(tile, limits.max_tile_bytes),
             steps: Vec::new(),
             size: 0,

@@ -68,6 +68,9 @@ impl Literal {
     }
 
     /// `None` for SQL's NULL.
+    ///
+    /// The SQL printer must not branch on this text, or a cached plan would be reused for a value that needs other SQL.
+    /// It has `Traits` for what it needs to know.
     pub fn as_text(&self) -> Option<&str> {
         self.text.as_deref()
     }

@@ -9,7 +9,8 @@
 //! # use platmap_query::{Authorizer, Scan, Snapshot};
 //! # fn door(snapshot: &Snapshot, session: &Session, scan: Scan) -> Result<(), Error> {
 //! let statement = Authorizer::new(snapshot.catalog(), session).scan(scan)?.print()?;
-//! let rows = snapshot.executor(statement.source())?.scan(statement);
+//! let executor: &platmap_query::Executor = snapshot.executor(statement.source())?;
+//! let rows = executor.scan(statement);
 //! # Ok(()) }
 //! ```
 //!
@@ -74,5 +75,5 @@ pub use execute::{
 };
 pub use platmap_database::Lane;
 pub use read::*;
-pub use sql::{NewColumn, NewGeometry, NewTable, Statement};
+pub use sql::{NewColumn, NewGeometry, NewTable, SHORT_ANSWER_BYTES, Statement};
 pub use write::*;

@@ -214,9 +214,9 @@ async fn a_mutation_that_took_effect_is_not_answered_with_try_again() {
 #[tokio::test]
 async fn a_quick_read_that_outgrows_its_short_form_is_run_in_full() {
     let sql = "create table shelves (id int primary key, note text);
-               insert into shelves values (1, 'small'), (2, 'many'), (3, 'long'), (4, repeat('x', 300000));
-               create table boxes (shelf_id int, label text);
-               alter table boxes alter label set storage external;
+               insert into shelves values (1, 'small'), (2, 'many'), (3, 'long'), (4, repeat('x', 300000)), (5, 'heavy');
+               create table boxes (shelf_id int, label text, weight numeric);
+               insert into boxes values (5, 'x', 1e20000);
                insert into boxes values (1, 'a'), (1, 'b'), (3, repeat('x', 20000));
                insert into boxes select 2, 'x' from generate_series(1, 257);";
     let settings = [("PLATMAP_MERGE_READS_UNDER", "30000000")];
@@ -241,6 +241,16 @@ async fn a_quick_read_that_outgrows_its_short_form_is_run_in_full() {
             "shelves_by_pk(id: $id) { boxes { item: label } }",
             3,
             json!({"boxes": labels("item", &"x".repeat(20_000), 1)}),
+        ),
+        // It takes a few bytes as it is stored.
+        (
+            "shelves_by_pk(id: $id) { boxes { weight } }",
+            5,
+            serde_json::from_str(&format!(
+                r#"{{"boxes": [{{"weight": 1{}}}]}}"#,
+                "0".repeat(20_000)
+            ))
+            .unwrap(),
         ),
         (
             "shelves_by_pk(id: $id) { answer: note }",

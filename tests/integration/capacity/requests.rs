@@ -488,3 +488,18 @@ async fn an_anonymous_caller_can_insert_thirty_megabytes_of_small_shapes() {
         170_000
     );
 }
+
+#[tokio::test]
+async fn half_read_bodies_that_wait_for_memory_are_bounded_too() {
+    let app = capped(NOTES, &["notes"], &[("PLATMAP_MEMORY_TIMEOUT", "600")]).await;
+    let bystander = Bystander::start(&app);
+    // Each is just long enough to ask for the room of the largest body, and then stalls.
+    let chunk = " ".repeat(0x10_0001);
+    let start = format!("transfer-encoding: chunked\r\n\r\n100001\r\n{chunk}\r\n");
+    let mut stalled = Vec::new();
+    for number in 0..400 {
+        stalled.push(announce(&app, number % 200, &start).await);
+    }
+    bystander.finish().await;
+    assert_peak_under(&app, 400);
+}

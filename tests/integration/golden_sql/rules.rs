@@ -11,6 +11,7 @@ async fn select_rules() {
         "{ agencies { projects { id } } }",
         r#"{ projects(where: {name: {_regex: "^B"}, features: {kind: {_eq: "signal"}}}) { id } }"#,
         "{ features_aggregate { aggregate { count } } }",
+        r#"{ projects(where: {starts: {_eq: "2026-01-01"}, id: {_in: [1, 2]}}) { id } }"#,
     ];
     recorder.graphql(&recorder.planner(), &of_planner).await;
     let public = recorder.app.role("public");

@@ -135,6 +135,34 @@ async fn a_stream_sends_each_row_once_in_batches() {
 }
 
 #[tokio::test]
+async fn a_result_is_not_sent_again_when_its_query_turns_to_the_short_form() {
+    let sql = "create table shelves (id int primary key); create table boxes (id int, shelf_id int references shelves);
+               insert into shelves values (1); insert into boxes values (1, 1), (2, 1)";
+    let app = App::start_with(sql, &[("PLATMAP_MERGE_READS_UNDER", "30000000")]).await;
+    app.track(&["shelves", "boxes"]).await;
+    let using = json!({"foreign_key_constraint_on": {"table": "boxes", "column": "shelf_id"}});
+    let relationship = json!({"table": "shelves", "name": "boxes", "using": using});
+    app.metadata("pg_create_array_relationship", relationship)
+        .await;
+    let query = "subscription { shelves_by_pk(id: 1) { boxes(order_by: {id: asc}) { id } } }";
+    let mut socket = Socket::subscribed(&app.admin(), query).await;
+    let boxes = |last| json!({"shelves_by_pk": {"boxes": [{"id": 1}, {"id": last}]}});
+    assert_eq!(socket.data().await, boxes(2));
+
+    let has_run_short = "select count(*) > 0 from pg_stat_activity
+                         where datname = current_database() and state = 'idle' and query like 'SELECT reads.place%'";
+    eventually("the short form has run", async || {
+        app.database.sql("update boxes set id = id").await;
+        app.database.value(has_run_short).await == true
+    })
+    .await;
+    app.database
+        .sql("update boxes set id = 3 where id = 2")
+        .await;
+    assert_eq!(socket.data().await, boxes(3));
+}
+
+#[tokio::test]
 async fn equal_subscriptions_share_one_query() {
     let app = App::start_with(
         "create sequence runs; create view counted as select nextval('runs') as run",

@@ -50,9 +50,10 @@ impl Monitor {
                 was_current = Instant::now();
             }
             let is_slight = health == Health::Behind && was_current.elapsed() < NOTABLE_LAG;
-            if is_slight || logged.replace(health) == Some(health) {
+            if is_slight || logged == Some(health) {
                 continue;
             }
+            logged = Some(health);
             match found {
                 Ok(Health::Current) => tracing::info!(%replica, "a replica serves reads"),
                 Ok(_) => tracing::warn!(%replica, "a replica lags, and is passed over"),

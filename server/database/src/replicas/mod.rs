@@ -49,7 +49,7 @@ impl Replicas {
         };
         let replicas = &primary.options().replicas;
         (!replicas.is_empty()).then(|| Self {
-            primary_log: Arc::new(PrimaryLog::new(primary.dedicated_connection())),
+            primary_log: Arc::new(PrimaryLog::new(primary.with_own_connection())),
             all: replicas.iter().map(replica).collect(),
             tasks: OnceLock::new(),
         })
@@ -81,7 +81,7 @@ impl Replicas {
         tasks.spawn(self.primary_log.clone().run());
         for replica in &self.all {
             let monitor = Monitor {
-                server: replica.server.dedicated_connection(),
+                server: replica.server.with_own_connection(),
                 primary_log: self.primary_log.clone(),
                 health: replica.health.clone(),
             };

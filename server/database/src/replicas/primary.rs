@@ -16,6 +16,9 @@ use crate::wal_position::{Lsn, WalPosition};
 const READ_WAIT: Duration = Duration::from_millis(250);
 const QUERY_TIMEOUT: Duration = Duration::from_secs(5);
 
+const SEGMENT_HEADER_BYTES: i64 = 40;
+const PAGE_HEADER_BYTES: i64 = 24;
+
 const LOG_END: &str = "
     SELECT system_identifier || '/' || current_database(),
       ('x' || left(pg_walfile_name(pg_current_wal_insert_lsn()), 8))::bit(32)::int4,
@@ -41,7 +44,7 @@ impl Target {
 
 pub struct PrimaryLog {
     primary: Server,
-    demand: Notify,
+    query_wanted: Notify,
     /// The number of the last query that was begun, and of the last that was answered.
     asked: AtomicU64,
     answered: watch::Sender<(u64, Option<Target>)>,
@@ -52,7 +55,7 @@ impl PrimaryLog {
     pub fn new(primary: Server) -> Self {
         Self {
             primary,
-            demand: Notify::new(),
+            query_wanted: Notify::new(),
             asked: AtomicU64::new(0),
             answered: watch::Sender::new((0, None)),
             has_heard_change: AtomicBool::new(false),
@@ -63,7 +66,7 @@ impl PrimaryLog {
     pub async fn target(&self) -> Option<Target> {
         let next = self.asked.load(SeqCst) + 1;
         let mut answers = self.answered.subscribe();
-        self.demand.notify_one();
+        self.query_wanted.notify_one();
         let answer = answers.wait_for(|(number, _)| *number >= next);
         let answer = timeout(READ_WAIT, answer).await.ok()?.ok()?;
         answer.1.clone()
@@ -94,13 +97,13 @@ impl PrimaryLog {
 
     pub fn note_change(&self) {
         self.has_heard_change.store(true, SeqCst);
-        self.demand.notify_one();
+        self.query_wanted.notify_one();
     }
 
     pub async fn run(self: Arc<Self>) {
         let (mut last, mut is_failing) = (None, false);
         loop {
-            self.demand.notified().await;
+            self.query_wanted.notified().await;
             let number = self.asked.fetch_add(1, SeqCst) + 1;
             let answer = timeout(QUERY_TIMEOUT, self.ask(last.take())).await;
             let late = |_| Err(Error::new(Code::Timeout, "it does not answer"));
@@ -116,8 +119,8 @@ impl PrimaryLog {
     }
 
     /// A commit is flushed before it is seen, unless `synchronous_commit` is off, which any session may choose.
-    /// The end of the log covers those too, but replicas reach it only after the next flush. So it is
-    /// demanded only after a change that was heard of, since what is read next may be cached as holding it.
+    /// The end of the log covers those too, but replicas reach it only after the next flush. So replicas
+    /// must reach it only after a change was notified, since the next read may be cached as including that change.
     async fn ask(&self, last: Option<Target>) -> Result<Target, Error> {
         let has_heard_change = self.has_heard_change.swap(false, SeqCst);
         let mut lease = self.primary.lease().await?;
@@ -148,7 +151,7 @@ impl PrimaryLog {
 /// Where the last record ends, given where the next will start. A page's header may lie between the two,
 /// and no replica gets past that before the next write.
 fn end_before(next: Lsn, page: i64, segment: i64) -> Lsn {
-    let mut headers = [(segment, 40), (page, 24)].into_iter();
+    let mut headers = [(segment, SEGMENT_HEADER_BYTES), (page, PAGE_HEADER_BYTES)].into_iter();
     let header = headers.find(|(size, header)| next.checked_rem(*size) == Some(*header));
     next - header.map_or(0, |(_, header)| header)
 }

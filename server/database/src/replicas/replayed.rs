@@ -7,7 +7,7 @@ use crate::pool::Lease;
 use crate::server::Server;
 use crate::wal_position::WalPosition;
 
-/// Each source of the timeline may trail it. The first is hidden from users without `pg_read_all_stats`.
+/// Each of the three timelines may be out of date, so the greatest is taken. `received_tli` is null without `pg_read_all_stats`.
 const REPLAYED: &str = "
     SELECT system_identifier || '/' || current_database(),
       greatest((SELECT received_tli FROM pg_stat_wal_receiver), min_recovery_end_timeline, timeline_id),

@@ -15,6 +15,7 @@ use serde_json::{Map, Value};
 
 use super::budget::unreadable;
 use super::input::ArgumentConverter;
+use super::keys::key_members;
 use super::projection::Projection;
 use super::request::RemoteRequest;
 use super::{Budget, Context};
@@ -49,19 +50,6 @@ struct RemoteField<'a> {
     request: RemoteRequest,
     selection: String,
     projection: Projection,
-}
-
-/// The members in which an object holds the keys of a link until it is filled in, each with the owner's field that it copies.
-///
-/// The first marks the objects that the field was selected of, so a link without keys has one too. They are valid aliases,
-/// which start like the names that GraphQL reserves.
-pub fn key_members<'l>(
-    field: &Field<'_>,
-    link: &'l Link,
-) -> impl Iterator<Item = (String, Option<&'l String>)> + use<'l> {
-    let number = field.number;
-    (0..link.keys.len().max(1))
-        .map(move |place| (format!("__key_{number}_{place}"), link.keys.get(place)))
 }
 
 impl<'a> Join<'a> {
@@ -153,7 +141,7 @@ impl<'a> Join<'a> {
         })
     }
 
-    /// The far side's complaint about a key may well quote it.
+    /// An error from the far side may quote a key that the role cannot select.
     fn conceal(&self, error: Error) -> Error {
         let may_quote =
             error.is_relayed() || matches!(error.code, Code::DataException | Code::ParseFailed);
@@ -193,7 +181,7 @@ impl<'a> Far<'a> {
         if let Target::Rows { table, columns, .. } = &link.target {
             let select = Lowering(schema).select(field, &Origin::Table(*table), form)?;
             let lookup = Authorizer::new(schema.catalog, schema.session).lookup(link, select)?;
-            // Whatever would stop it must do so before anything is written.
+            // Checked now, so that a link is refused before anything is written.
             lookup.print(&[])?;
             return Ok(Self::Rows(lookup, columns.clone()));
         }

@@ -4,47 +4,18 @@
 //! selection, so it gets no more than that either.
 
 mod budget;
+mod context;
 mod field;
 mod input;
 mod join;
+mod keys;
 mod projection;
 mod request;
 mod validation;
 
 pub use budget::Budget;
+pub use context::Context;
 pub use field::ExternalField;
-use futures_util::future::BoxFuture;
-pub use join::{Join, key_members};
-use platmap_model::Error;
-use platmap_outbound::actions::ActionLog;
-use platmap_outbound::agent;
-use platmap_query::{Snapshot, Statement};
-use serde_json::Value;
+pub use join::Join;
+pub use keys::key_members;
 pub use validation::Validation;
-
-use crate::caller::Caller;
-
-/// All that running a part of a plan may need.
-#[derive(Clone, Copy)]
-pub struct Context<'a> {
-    pub snapshot: &'a Snapshot,
-    pub action_log: &'a ActionLog,
-    pub caller: &'a Caller,
-}
-
-impl<'a> Context<'a> {
-    /// `None` unless the statement is for a data connector.
-    pub fn ask_agent(
-        self,
-        statement: &'a Statement,
-    ) -> Option<BoxFuture<'a, Result<Value, Error>>> {
-        let (query, metadata) = (statement.agent_query()?, self.snapshot.catalog().metadata());
-        Some(Box::pin(agent::select(
-            query,
-            statement.source(),
-            metadata,
-            &self.caller.session,
-            crate::limits::COPIED_VALUES,
-        )))
-    }
-}

@@ -22,8 +22,8 @@ impl Lowering<'_> {
         let named = |suffix| table.fields.get(key.strip_suffix(suffix)?);
         if let Some(field) = table.fields.get(key) {
             let related = match reach(field) {
-                Reach::Value(value) => return Ok(vec![sorted(value, how)]),
-                Reach::Rows(related) => related,
+                SortTarget::Value(value) => return Ok(vec![sorted(value, how)]),
+                SortTarget::Rows(related) => related,
             };
             let inner = self.keys(how, self.0.catalog.table(related.source.table()))?;
             let through = |order: Order| Order {
@@ -36,14 +36,14 @@ impl Lowering<'_> {
             named("_distance").map(reach),
             named("_aggregate").map(reach),
         ) {
-            (Some(Reach::Value(value)), _) => {
+            (Some(SortTarget::Value(value)), _) => {
                 let origin = Literal::from_input(&how["from"], &value.data_type());
                 Ok(vec![Order {
                     distance_from: Some(origin.map_err(|error| error.under("from"))?),
                     ..sorted(value, &how["order"])
                 }])
             }
-            (_, Some(Reach::Rows(related))) => {
+            (_, Some(SortTarget::Rows(related))) => {
                 let totals = totals(how, self.0.catalog.table(related.source.table()))?.into_iter();
                 Ok(totals
                     .map(|(total, how)| sorted(Expr::Aggregate(related.clone(), total), how))
@@ -54,25 +54,25 @@ impl Lowering<'_> {
     }
 }
 
-enum Reach {
+enum SortTarget {
     Value(Expr),
     Rows(Box<Related>),
 }
 
-fn reach(field: &Field) -> Reach {
+fn reach(field: &Field) -> SortTarget {
     let source = match field {
-        Field::Column(column) => return Reach::Value(Expr::column(column)),
+        Field::Column(column) => return SortTarget::Value(Expr::column(column)),
         Field::Relationship(relationship) => RowSource::Relationship(relationship.clone()),
         Field::Computed(function) => {
             let call = FunctionCall::without_arguments(function);
             match function.returns {
-                Returns::Value(_) => return Reach::Value(Expr::Computed(call)),
+                Returns::Value(_) => return SortTarget::Value(Expr::Computed(call)),
                 Returns::Rows { table, .. } => RowSource::Function(call, table),
             }
         }
     };
     let filter = BoolExp::TRUE;
-    Reach::Rows(Box::new(Related { source, filter }))
+    SortTarget::Rows(Box::new(Related { source, filter }))
 }
 
 /// Each aggregate that `json` names, with its direction.

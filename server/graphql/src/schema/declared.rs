@@ -9,16 +9,9 @@ use platmap_model::catalog::Owner;
 use platmap_model::declared::{Preset, RemoteSchema, Types, fields_of};
 
 use super::{
-    Body, Composite, Definition, Family, Input, Key, Kind, Meaning, Member, Output, Reference,
-    Schema, scalar,
+    Body, Composite, Declarer, Definition, Family, Input, Key, Kind, Meaning, Member, Output,
+    Reference, Schema, scalar,
 };
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Declarer {
-    Actions,
-    /// By its place among the catalog's remote schemas.
-    Remote(usize),
-}
 
 /// One declarer's types. They go by their own names here, and keys say what they are called in the schema.
 #[derive(Clone, Copy)]

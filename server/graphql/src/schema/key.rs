@@ -11,7 +11,13 @@ use platmap_model::metadata::NamingConvention;
 use platmap_model::{DataType, SourceName, TableId};
 use platmap_query::Edit;
 
-use super::Declarer;
+/// Who declared a type that does not come from a table.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Declarer {
+    Actions,
+    /// By its place among the catalog's remote schemas.
+    Remote(usize),
+}
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Key {

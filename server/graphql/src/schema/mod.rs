@@ -21,10 +21,10 @@ use std::collections::HashMap;
 
 use apollo_compiler::ast::{OperationType, Type};
 use apollo_compiler::{Name, name};
-pub use declared::{Declared, Declarer, is_fixed};
+pub use declared::{Declared, is_fixed};
 pub use definition::*;
 use elsa::sync::FrozenMap;
-pub use key::{EDITS, Key, Part, edit_name};
+pub use key::{Declarer, EDITS, Key, Part, edit_name};
 use names::{Naming, Stem};
 use platmap_model::{Catalog, RoleName, Session, SourceName};
 

@@ -20,7 +20,7 @@ use tungstenite::protocol::frame::coding::{Control, Data, OpCode};
 /// Messages from clients are small, and there may be tens of thousands of sockets.
 const READ_BUFFER: usize = 1024;
 
-/// A message that has begun gets a second beyond its time-out for every so many bytes of it that have come.
+/// A message's time-out grows by one second each time that this many bytes of it have come.
 const BYTES_A_SECOND: usize = 16 << 10;
 
 /// How long a client may leave one message unread.

@@ -7,17 +7,18 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::time::Duration;
 
 use bytes::Bytes;
-use platmap_capacity::{Claim, FairSemaphore, Permit};
+use platmap_capacity::{Claim, FairSemaphore, Permit, blocking};
 use platmap_changes::Watch;
 use platmap_limits::Deadline;
 use platmap_model::metadata::TimeLimit;
-use platmap_model::{Code, Error, RoleName};
-use platmap_query::{Executor, Json, Snapshot, Statement};
+use platmap_model::{Code, Error, JsonText, RoleName};
+use platmap_query::{Executor, Json, SHORT_ANSWER_BYTES, Snapshot, Statement};
 use platmap_telemetry::{CallerId, Context};
 use tokio::sync::watch;
 use tokio::task::AbortHandle;
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::cost::HEAVY_BYTES;
 use crate::door::Graphql;
 
 /// The least rest between two runs of a statement, in which further changes gather.
@@ -31,7 +32,7 @@ type Identity = (Statement, RoleName, Option<TimeLimit>);
 
 type Latest = Option<Result<Bytes, Error>>;
 
-/// Those of one snapshot.
+/// The live queries of one snapshot.
 #[derive(Default)]
 pub struct LiveQueries {
     running: Mutex<HashMap<Identity, Weak<Running>>>,
@@ -241,7 +242,7 @@ impl Refresh {
                 }
                 Err(error) => return drop(latest.send_replace(Some(Err(error)))),
                 Ok(json) => latest.send_if_modified(|latest| {
-                    let changed = !matches!(latest, Some(Ok(known)) if *known == json);
+                    let changed = !matches!(latest, Some(Ok(known)) if is_same_json(known, &json));
                     if changed {
                         *latest = Some(Ok(json));
                     }
@@ -256,4 +257,20 @@ impl Refresh {
             }
         }
     }
+}
+
+/// A quick read runs in its short form, whose JSON has less white space than that of the full form.
+fn is_same_json(known: &[u8], new: &[u8]) -> bool {
+    let compact = |json| Some(JsonText::parse(json).ok()?.compact().flat_map(str::bytes));
+    let is_same_but_for_spaces = || match (compact(known), compact(new)) {
+        (Some(known), Some(new)) => known.eq(new),
+        _ => false,
+    };
+    let shorter = known.len().min(new.len());
+    known == new
+        || (shorter <= SHORT_ANSWER_BYTES
+            && blocking::run_if(
+                known.len() + new.len() > HEAVY_BYTES,
+                is_same_but_for_spaces,
+            ))
 }

@@ -46,7 +46,7 @@ pub enum Closing {
     GoingAway = 1001,
     Malformed = 1002,
     TooLarge = 1009,
-    /// The server has no memory for a message just now.
+    /// The server has no memory for a message just now, or the message came too slowly.
     Busy = 1013,
     BadMessage = 4400,
     NotInitialised = 4401,

@@ -162,7 +162,7 @@ impl Wire {
         graphql: Graphql,
         admission: Admission,
     ) -> End {
-        // A stream keeps its place within a message while other things are seen to.
+        // As a stream, a half-read message survives `select!` choosing another branch.
         let limit = graphql.0.options.body_limit();
         let incoming = stream::unfold(reader, move |reader| async move {
             Some((reader.receive(limit).await, reader))

@@ -192,11 +192,11 @@ impl OperationTask {
 
     async fn answer(&self, snapshot: &Snapshot, plan: Plan<'_>) -> Result<Answer, Error> {
         let mut answer = Answer::default();
-        answer.push_mark(r#"{"data":"#);
+        answer.push_punctuation(r#"{"data":"#);
         let context = self.graphql.context(snapshot, &self.caller);
         let deadline = self.time_limit(snapshot).map(Deadline::after);
         Deadline::enforce(deadline, plan.run(context, &mut answer)).await?;
-        answer.push_mark("}");
+        answer.push_punctuation("}");
         Ok(answer)
     }
 

@@ -3,7 +3,6 @@
 use platmap_model::Error;
 use serde_json::{Map, Value};
 
-use super::AgentQuery;
 use crate::Members;
 
 /// How to make one JSON value of a row, in which each query's answer is a field.
@@ -32,7 +31,7 @@ impl Piece {
     }
 
     /// `None` if the row lacks something, or if no `room` is left. Each member takes one, and more if its key is long.
-    fn make(&self, row: &mut Value, room: &mut usize) -> Option<Value> {
+    pub fn make(&self, row: &mut Value, room: &mut usize) -> Option<Value> {
         Some(match self {
             Self::Constant(text) => text.as_str().into(),
             Self::Object(members) => {
@@ -65,29 +64,10 @@ impl Piece {
     }
 }
 
-fn rows(answer: &mut Value) -> Option<&mut [Value]> {
+pub(super) fn rows(answer: &mut Value) -> Option<&mut [Value]> {
     match answer.get_mut("rows")? {
         Value::Array(rows) => Some(rows),
         Value::Null => Some(&mut []),
         _ => None,
-    }
-}
-
-impl AgentQuery {
-    /// `answers` are those to [`Self::requests`], in order. `None` if they are not of the form that was asked for,
-    /// or if they make more members than there is `room` for, which is then 0.
-    pub fn read(&self, mut answers: Vec<Value>, room: &mut usize) -> Option<Value> {
-        let keys = || self.requests.iter().map(|(key, _)| key.clone());
-        let Some(count) = self.keys else {
-            return self.piece.make(&mut keys().zip(answers).collect(), room);
-        };
-        let for_key = |place: usize| {
-            let own = keys().zip(&mut answers).map(|(key, answer)| {
-                let rows = rows(answer).filter(|rows| rows.len() == count)?;
-                Some((key, rows[place].get_mut("query")?.take()))
-            });
-            self.piece.make(&mut own.collect::<Option<_>>()?, room)
-        };
-        (0..count).map(for_key).collect()
     }
 }

@@ -11,7 +11,7 @@ mod select;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use answer::Piece;
+use answer::{Piece, rows};
 use platmap_model::catalog::{Cardinality, Column, Join};
 use platmap_model::database::Capability;
 use platmap_model::filter::{Comparison, RowSource, Rule};
@@ -89,6 +89,23 @@ impl AgentQuery {
     /// One, unless the select asks for both rows and totals.
     pub fn requests(&self) -> impl Iterator<Item = &Value> {
         self.requests.iter().map(|(_, body)| body)
+    }
+
+    /// `answers` are those to [`Self::requests`], in order. `None` if they are not of the form that was asked for,
+    /// or if they make more members than there is `room` for, which is then 0.
+    pub fn read(&self, mut answers: Vec<Value>, room: &mut usize) -> Option<Value> {
+        let keys = || self.requests.iter().map(|(key, _)| key.clone());
+        let Some(count) = self.keys else {
+            return self.piece.make(&mut keys().zip(answers).collect(), room);
+        };
+        let for_key = |place: usize| {
+            let own = keys().zip(&mut answers).map(|(key, answer)| {
+                let rows = rows(answer).filter(|rows| rows.len() == count)?;
+                Some((key, rows[place].get_mut("query")?.take()))
+            });
+            self.piece.make(&mut own.collect::<Option<_>>()?, room)
+        };
+        (0..count).map(for_key).collect()
     }
 }
 

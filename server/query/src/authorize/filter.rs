@@ -7,7 +7,7 @@ use platmap_model::filter::{Aggregate, Comparison, Operand, Related};
 use platmap_model::metadata::RootField;
 use platmap_model::{BoolExp, Error, Expr};
 
-use super::{Authorizer, Reading, forged};
+use super::{Authorizer, Reading, not_from_authorizer};
 
 /// Hasura lets a role sort by an aggregate of the rows that it sees, even if it may not ask for that aggregate.
 #[derive(Clone, Copy, PartialEq)]
@@ -35,7 +35,7 @@ impl<'a> Authorizer<'a> {
                 .try_for_each(|part| self.condition(part, reading)),
             BoolExp::Not(inner) => self.condition(inner, reading),
             BoolExp::Any(related) => self.related(related, reading).map(drop),
-            BoolExp::Rule(_) => Err(forged()),
+            BoolExp::Rule(_) => Err(not_from_authorizer()),
             BoolExp::Compare(value, comparison) => {
                 self.value(value, reading, Purpose::Read)?;
                 operands(comparison)
@@ -49,7 +49,7 @@ impl<'a> Authorizer<'a> {
         match operand {
             Operand::Literal(_) | Operand::Session(_) => Ok(()),
             Operand::Sibling(value) => self.value(value, reading, Purpose::Read),
-            Operand::RuleRow(_) => Err(forged()),
+            Operand::RuleRow(_) => Err(not_from_authorizer()),
         }
     }
 
@@ -82,7 +82,7 @@ impl<'a> Authorizer<'a> {
                 return self.aggregate(aggregate, self.related(related, reading)?, purpose);
             }
             Expr::Ordinal => return Ok(()),
-            Expr::Masked(..) => return Err(forged()),
+            Expr::Masked(..) => return Err(not_from_authorizer()),
         };
         let mask = reading.permission.fields.get(name).filter(|_| known);
         if let Some(mask) = mask.ok_or_else(|| reading.table.no_such_field(name))? {

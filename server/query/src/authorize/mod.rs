@@ -144,7 +144,7 @@ impl<'a> Authorizer<'a> {
 }
 
 /// A door passed in something that only the authorizer may write.
-fn forged() -> Error {
+fn not_from_authorizer() -> Error {
     Error::new(
         Code::PermissionDenied,
         "a request cannot bring its own rules",

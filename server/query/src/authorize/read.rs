@@ -6,7 +6,7 @@ use platmap_model::metadata::RootField;
 use platmap_model::{BoolExp, Error, Expr};
 
 use super::filter::Purpose;
-use super::{Authorized, Authorizer, Reading, forged};
+use super::{Authorized, Authorizer, Reading, not_from_authorizer};
 use crate::{Groups, Lookup, Members, Output, Rows, Scan, Select, Shape, Summary, Total, tighter};
 
 impl<'a> Authorizer<'a> {
@@ -28,7 +28,7 @@ impl<'a> Authorizer<'a> {
             {
                 columns.clone()
             }
-            _ => return Err(forged()),
+            _ => return Err(not_from_authorizer()),
         };
         let linked = Self {
             is_linked: true,
@@ -51,7 +51,7 @@ impl<'a> Authorizer<'a> {
             Some(Field::Computed(function)) => {
                 Ok(Expr::Computed(FunctionCall::without_arguments(function)))
             }
-            _ => Err(forged()),
+            _ => Err(not_from_authorizer()),
         }
     }
 
@@ -67,7 +67,7 @@ impl<'a> Authorizer<'a> {
         for column in &mut scan.columns {
             self.value(column, reading, Purpose::Read)?;
         }
-        // No number of empty pages adds up to a row.
+        // With `limit: 0`, paging can never reach a row, so the role gets none here either.
         if reading.permission.limit == Some(0) {
             scan.rows.limit = Some(0);
         }

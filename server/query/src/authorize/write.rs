@@ -10,7 +10,7 @@ use platmap_model::database::UniqueKey;
 use platmap_model::filter::{Comparison, Operand, Operator, Rule};
 use platmap_model::{BoolExp, Code, Error, Expr, Literal, Table};
 
-use super::{Authorized, Authorizer, forged};
+use super::{Authorized, Authorizer, not_from_authorizer};
 use crate::{Assignment, Change, Edit, Insert, NewRow, OnConflict, Rows, Select, Update, Write};
 
 pub struct PermittedWrite<'a> {
@@ -229,7 +229,7 @@ impl<'a> Authorizer<'a> {
             .iter()
             .any(|assignment| !matches!(assignment.operand, Operand::Literal(_)))
         {
-            return Err(forged());
+            return Err(not_from_authorizer());
         }
         let readable = self.may_increment(table, &assignments)?;
         let presets = permission.presets.iter().cloned();

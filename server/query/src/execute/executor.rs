@@ -52,7 +52,7 @@ impl Executor {
         read::scan(self.database.clone(), statement)
     }
 
-    /// Counts the transactions committed through this server. It has moved on before a writer gets its answer.
+    /// Counts the transactions committed through this server. The count rises before the writer gets its answer.
     pub fn commits(&self) -> watch::Receiver<u64> {
         self.database.commits()
     }

@@ -13,9 +13,9 @@ use crate::authorize::{PermittedChange, PermittedWrite};
 use crate::sql::{Printer, Wanted};
 use crate::{Authorized, Statement};
 
-const ANNOUNCE: &str = "SELECT set_config('hasura.user', $1, true)";
+const SET_SESSION: &str = "SELECT set_config('hasura.user', $1, true)";
 /// The events that the transaction makes keep the second setting.
-const ANNOUNCE_TRACED: &str =
+const SET_SESSION_AND_TRACE: &str =
     "SELECT set_config('hasura.user', $1, true), set_config('platmap.traceparent', $2, true)";
 
 /// Rolls back unless it is committed. After any error it must be dropped.
@@ -61,16 +61,16 @@ impl Executor {
             .execute(begin)
             .await
             .map_err(|cause| database.explain(&cause, None))?;
-        let announce = match Context::current().parent() {
-            None => sqlx::query(ANNOUNCE).bind(session.to_json()),
-            Some(parent) => sqlx::query(ANNOUNCE_TRACED)
+        let set_session = match Context::current().parent() {
+            None => sqlx::query(SET_SESSION).bind(session.to_json()),
+            Some(parent) => sqlx::query(SET_SESSION_AND_TRACE)
                 .bind(session.to_json())
                 .bind(parent.traceparent()),
         };
-        let announced = lease
-            .execute(announce.persistent(database.options().prepared_statements))
+        let outcome = lease
+            .execute(set_session.persistent(database.options().prepared_statements))
             .await;
-        announced.map_err(|cause| database.explain(&cause, None))?;
+        outcome.map_err(|cause| database.explain(&cause, None))?;
         Ok(Transaction::resume(database.clone(), lease))
     }
 }

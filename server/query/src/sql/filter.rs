@@ -4,12 +4,12 @@ use platmap_model::filter::{Comparison, Operand, OperandType, Operator};
 use platmap_model::{BoolExp, DataType, Error, Expr, TypeKind};
 
 use super::parameter::Input;
-use super::printer::{Printer, Row};
+use super::printer::{Printer, RowAlias};
 use super::text::{Sql, sql};
 
 impl<'a> Printer<'a> {
     /// Binds tighter than `AND`, so it needs no parentheses there.
-    pub(super) fn condition(&mut self, condition: &BoolExp, row: Row<'a>) -> Sql {
+    pub(super) fn condition(&mut self, condition: &BoolExp, row: RowAlias<'a>) -> Sql {
         if let Err(fault) = self.cost.add_condition() {
             self.fail(fault);
         }
@@ -29,8 +29,8 @@ impl<'a> Printer<'a> {
             BoolExp::Not(inner) => sql!("NOT ({})", self.condition(inner, row)),
             BoolExp::Rule(rule) => self.condition(
                 rule,
-                Row {
-                    ruled: row.number,
+                RowAlias {
+                    rule_row: row.number,
                     ..row
                 },
             ),
@@ -48,7 +48,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn comparison(&mut self, subject: &Expr, comparison: &Comparison, row: Row<'a>) -> Sql {
+    fn comparison(&mut self, subject: &Expr, comparison: &Comparison, row: RowAlias<'a>) -> Sql {
         let value = self.value(subject, row);
         match comparison {
             Comparison::IsNull(true) => sql!("{} IS NULL", value),
@@ -61,7 +61,7 @@ impl<'a> Printer<'a> {
                 Sql::default()
             }
             Comparison::Spatial(predicate, operand) => {
-                let other = self.shape_like(operand, subject, &value, row);
+                let other = self.shape_in_srid_of(operand, subject, &value, row);
                 super::spatial::relate(*predicate, &value, &other, &subject.data_type())
             }
             Comparison::Within {
@@ -70,7 +70,7 @@ impl<'a> Printer<'a> {
                 spheroid,
                 three_dimensions,
             } => {
-                let from = self.shape_like(from, subject, &value, row);
+                let from = self.shape_in_srid_of(from, subject, &value, row);
                 let distance = self.operand(distance, &DataType::built_in("float8"), row);
                 match (three_dimensions, subject.data_type().is_geography()) {
                     (true, _) => sql!(
@@ -108,7 +108,7 @@ impl<'a> Printer<'a> {
                 sql!(
                     "ST_Intersects({}, {}, {})",
                     value,
-                    super::spatial::fit(&geometry, &sql!("ST_SRID({})", value)),
+                    super::spatial::to_srid(&geometry, &sql!("ST_SRID({})", value)),
                     band
                 )
             }
@@ -121,12 +121,12 @@ impl<'a> Printer<'a> {
         subject: &Expr,
         operator: Operator,
         operand: &Operand,
-        row: Row<'a>,
+        row: RowAlias<'a>,
     ) -> Sql {
         let data_type = subject.data_type();
         let right = match operator.operand_type(&data_type) {
             Some(OperandType::One(_)) if data_type.spatial().is_some() => {
-                self.shape_like(operand, subject, value, row)
+                self.shape_in_srid_of(operand, subject, value, row)
             }
             Some(OperandType::One(data_type)) => self.operand(operand, &data_type, row),
             Some(OperandType::List(item)) => {
@@ -151,7 +151,7 @@ impl<'a> Printer<'a> {
     }
 
     /// A subquery, which parses the list once and not once a row.
-    fn list_operand(&mut self, operand: &Operand, item: &DataType, row: Row<'a>) -> Sql {
+    fn list_operand(&mut self, operand: &Operand, item: &DataType, row: RowAlias<'a>) -> Sql {
         let (texts, cast) = (
             self.operand_text(operand, item, false, row),
             Sql::data_type(item),
@@ -169,7 +169,12 @@ impl<'a> Printer<'a> {
     }
 
     /// A value that fails where the operand cannot be read as what is `expected`, and that needs no row.
-    pub(super) fn trial(&mut self, operand: &Operand, expected: &OperandType, row: Row<'a>) -> Sql {
+    pub(super) fn cast_check(
+        &mut self,
+        operand: &Operand,
+        expected: &OperandType,
+        row: RowAlias<'a>,
+    ) -> Sql {
         match expected {
             OperandType::List(item) => {
                 let list = self.list_operand(operand, item, row);
@@ -179,13 +184,18 @@ impl<'a> Printer<'a> {
         }
     }
 
-    pub(super) fn operand(&mut self, operand: &Operand, data_type: &DataType, row: Row<'a>) -> Sql {
+    pub(super) fn operand(
+        &mut self,
+        operand: &Operand,
+        data_type: &DataType,
+        row: RowAlias<'a>,
+    ) -> Sql {
         match operand {
             Operand::Sibling(value) => self.value(value, row),
             Operand::RuleRow(value) => self.value(
                 value,
-                Row {
-                    number: row.ruled,
+                RowAlias {
+                    number: row.rule_row,
                     searched: false,
                     ..row
                 },
@@ -212,7 +222,7 @@ impl<'a> Printer<'a> {
         operand: &Operand,
         data_type: &DataType,
         single: bool,
-        row: Row<'a>,
+        row: RowAlias<'a>,
     ) -> Sql {
         match operand {
             Operand::Sibling(_) | Operand::RuleRow(_) => self.operand(operand, data_type, row),

@@ -10,12 +10,12 @@ use platmap_model::filter::{
 use platmap_model::{BoolExp, DataType, Expr};
 
 use super::parameter::Traits;
-use super::printer::{Printer, Row};
+use super::printer::{Printer, RowAlias};
 use super::text::{Sql, sql};
 
 impl<'a> Printer<'a> {
     /// All of `parts`, among which are rules.
-    pub(super) fn guarded(&mut self, parts: &[BoolExp], row: Row<'a>) -> Sql {
+    pub(super) fn guarded(&mut self, parts: &[BoolExp], row: RowAlias<'a>) -> Sql {
         let (rules, filters): (Vec<_>, Vec<_>) = parts
             .iter()
             .partition(|part| matches!(part, BoolExp::Rule(_)));
@@ -23,18 +23,19 @@ impl<'a> Printer<'a> {
             rules.into_iter().map(|rule| self.condition(rule, row)),
             " AND ",
         );
-        let (mut open, mut guarded, mut operands) = (vec![rules.clone()], Vec::new(), Vec::new());
+        let (mut unguarded, mut guarded, mut operands) =
+            (vec![rules.clone()], Vec::new(), Vec::new());
         for filter in filters {
-            let coarse = self.coarse(filter, row, &mut operands);
+            let prefilter = self.prefilter(filter, row, &mut operands);
             let is_exact =
                 is_safe(filter) || matches!(filter, BoolExp::Compare(_, Comparison::Box(_)));
-            if coarse.is_none() || !is_exact {
+            if prefilter.is_none() || !is_exact {
                 guarded.push(self.condition(filter, row));
             }
-            open.extend(coarse);
+            unguarded.extend(prefilter);
         }
         if !guarded.is_empty() {
-            open.push(sql!(
+            unguarded.push(sql!(
                 "CASE WHEN {} THEN {} ELSE false END",
                 rules,
                 Sql::join(guarded, " AND ")
@@ -43,25 +44,30 @@ impl<'a> Printer<'a> {
         if !operands.is_empty() {
             // It names no column, so PostgreSQL tests it once, before the scan.
             let read = operands.iter().map(|operand| sql!("{} IS NULL", operand));
-            open.push(sql!("(SELECT ARRAY[{}]) IS NOT NULL", Sql::list(read)));
+            unguarded.push(sql!("(SELECT ARRAY[{}]) IS NOT NULL", Sql::list(read)));
         }
-        sql!("({})", Sql::join(open, " AND "))
+        sql!("({})", Sql::join(unguarded, " AND "))
     }
 
     /// The operands of a safe filter that PostgreSQL may refuse to read.
-    fn doubtful_operands(&mut self, filter: &BoolExp, row: Row<'a>, operands: &mut Vec<Sql>) {
+    fn collect_cast_checks(
+        &mut self,
+        filter: &BoolExp,
+        row: RowAlias<'a>,
+        operands: &mut Vec<Sql>,
+    ) {
         match filter {
             BoolExp::And(parts) | BoolExp::Or(parts) => {
                 for part in parts {
-                    self.doubtful_operands(part, row, operands);
+                    self.collect_cast_checks(part, row, operands);
                 }
             }
-            BoolExp::Not(inner) => self.doubtful_operands(inner, row, operands),
-            BoolExp::Any(related) => self.doubtful_operands(&related.filter, row, operands),
+            BoolExp::Not(inner) => self.collect_cast_checks(inner, row, operands),
+            BoolExp::Any(related) => self.collect_cast_checks(&related.filter, row, operands),
             BoolExp::Rule(_) => {}
             BoolExp::Compare(subject, comparison) => {
                 if let Expr::Aggregate(related, _) = subject {
-                    self.doubtful_operands(&related.filter, row, operands);
+                    self.collect_cast_checks(&related.filter, row, operands);
                 }
                 if let Comparison::Operator(operator, operand @ Operand::Literal(literal)) =
                     comparison
@@ -72,7 +78,7 @@ impl<'a> Printer<'a> {
                         Traits::of(literal, data_type).may_be_invalid
                     };
                     if let Some(expected) = expected.filter(is_doubtful) {
-                        operands.push(self.trial(operand, &expected, row));
+                        operands.push(self.cast_check(operand, &expected, row));
                     }
                 }
             }
@@ -80,26 +86,31 @@ impl<'a> Printer<'a> {
     }
 
     /// A safe test that every row passes which passes `filter`, so that the spatial index still serves.
-    fn coarse(&mut self, filter: &BoolExp, row: Row<'a>, operands: &mut Vec<Sql>) -> Option<Sql> {
+    fn prefilter(
+        &mut self,
+        filter: &BoolExp,
+        row: RowAlias<'a>,
+        operands: &mut Vec<Sql>,
+    ) -> Option<Sql> {
         match filter {
             _ if is_safe(filter) => {
-                self.doubtful_operands(filter, row, operands);
+                self.collect_cast_checks(filter, row, operands);
                 Some(self.condition(filter, row))
             }
             BoolExp::And(parts) => {
                 let parts: Vec<_> = parts
                     .iter()
-                    .filter_map(|part| self.coarse(part, row, operands))
+                    .filter_map(|part| self.prefilter(part, row, operands))
                     .collect();
                 (!parts.is_empty()).then(|| sql!("({})", Sql::join(parts, " AND ")))
             }
-            BoolExp::Or(parts) if parts.iter().all(|part| has_coarse_form(part, row)) => {
+            BoolExp::Or(parts) if parts.iter().all(|part| has_prefilter(part, row)) => {
                 let parts = parts
                     .iter()
-                    .filter_map(|part| self.coarse(part, row, operands));
+                    .filter_map(|part| self.prefilter(part, row, operands));
                 Some(sql!("({})", Sql::join(parts, " OR ")))
             }
-            BoolExp::Compare(subject, comparison) if has_coarse_form(filter, row) => {
+            BoolExp::Compare(subject, comparison) if has_prefilter(filter, row) => {
                 let value = self.value(subject, row);
                 let (test, operand) = self.overlap(subject, &value, comparison, row)?;
                 operands.push(operand);
@@ -115,21 +126,21 @@ impl<'a> Printer<'a> {
         subject: &Expr,
         value: &Sql,
         comparison: &Comparison,
-        row: Row<'a>,
+        row: RowAlias<'a>,
     ) -> Option<(Sql, Sql)> {
         let area = match comparison {
             Comparison::Box(envelope) => {
-                let area = self.box_like(*envelope, subject, value, row);
+                let area = self.box_in_srid_of(*envelope, subject, value, row);
                 return Some((self.meets_box(subject, value, *envelope, row), area));
             }
-            Comparison::Spatial(_, shape) => self.shape_like(shape, subject, value, row),
+            Comparison::Spatial(_, shape) => self.shape_in_srid_of(shape, subject, value, row),
             Comparison::Within { from, distance, .. } => {
                 let expand = if subject.data_type().is_geography() {
                     "_ST_Expand"
                 } else {
                     "ST_Expand"
                 };
-                let from = self.shape_like(from, subject, value, row);
+                let from = self.shape_in_srid_of(from, subject, value, row);
                 let distance = self.operand(distance, &DataType::built_in("float8"), row);
                 sql!("{}({}, {})", expand, from, distance)
             }
@@ -148,7 +159,7 @@ fn is_safe(filter: &BoolExp) -> bool {
         BoolExp::Rule(_) => true,
         BoolExp::Compare(subject, comparison) => {
             let data_type = subject.data_type();
-            is_stored(subject)
+            cannot_fail(subject)
                 && match comparison {
                     Comparison::IsNull(_) | Comparison::NearBox(_) => true,
                     Comparison::Box(area) => {
@@ -204,7 +215,7 @@ fn is_safe_operator(operator: Operator, operand: &Operand, data_type: &DataType)
 }
 
 /// Whether the value comes from the row without a computation that the caller could make fail.
-fn is_stored(value: &Expr) -> bool {
+fn cannot_fail(value: &Expr) -> bool {
     match value {
         Expr::Column(_) => true,
         // A column that declares no system may hold coordinates which no geography can have.
@@ -215,20 +226,20 @@ fn is_stored(value: &Expr) -> bool {
         }
         Expr::Masked(_, inner)
         | Expr::Apply(inner, Operation::Cast(_) | Operation::AssumeSrid(_)) => {
-            !matches!(**inner, Expr::Aggregate(..)) && is_stored(inner)
+            !matches!(**inner, Expr::Aggregate(..)) && cannot_fail(inner)
         }
         Expr::Aggregate(related, aggregate) => {
-            is_safe_step(related) && aggregate.arguments.iter().all(is_stored)
+            is_safe_step(related) && aggregate.arguments.iter().all(cannot_fail)
         }
         _ => false,
     }
 }
 
-fn has_coarse_form(filter: &BoolExp, row: Row<'_>) -> bool {
+fn has_prefilter(filter: &BoolExp, row: RowAlias<'_>) -> bool {
     match filter {
         _ if is_safe(filter) => true,
-        BoolExp::And(parts) => parts.iter().any(|part| has_coarse_form(part, row)),
-        BoolExp::Or(parts) => parts.iter().all(|part| has_coarse_form(part, row)),
+        BoolExp::And(parts) => parts.iter().any(|part| has_prefilter(part, row)),
+        BoolExp::Or(parts) => parts.iter().all(|part| has_prefilter(part, row)),
         BoolExp::Compare(subject, comparison) => {
             let flat = !subject.data_type().is_geography();
             let implies_overlap = match comparison {
@@ -245,7 +256,7 @@ fn has_coarse_form(filter: &BoolExp, row: Row<'_>) -> bool {
 
                 _ => false,
             };
-            implies_overlap && is_stored(subject) && Printer::has_one_srid(subject, row)
+            implies_overlap && cannot_fail(subject) && Printer::has_one_srid(subject, row)
         }
         _ => false,
     }

@@ -1,10 +1,10 @@
 //! Prints the SQL that has PostgreSQL build a response's JSON.
 
 use platmap_model::filter::{Aggregate, Operation};
-use platmap_model::{DataType, Expr, TableId};
+use platmap_model::{DataType, Expr, TableId, TypeKind};
 
-use super::printer::{Form, Printer, Row};
-use super::size::{bounded_list, bounded_value, short_list};
+use super::printer::{Form, Printer, RowAlias};
+use super::size::{bounded_list, bounded_value, short_list, short_list_of_records};
 use super::text::{Sql, sql};
 use super::value::combine;
 use crate::{Members, Output, Rows, Select, Shape, Summary, Total, tighter};
@@ -14,7 +14,7 @@ const LONGEST_NAME: usize = 63;
 
 impl<'a> Printer<'a> {
     /// A subquery that gives one JSON value.
-    pub(super) fn select(&mut self, select: &Select, from: Option<Row<'a>>) -> Sql {
+    pub(super) fn select(&mut self, select: &Select, from: Option<RowAlias<'a>>) -> Sql {
         let rows = &select.rows;
         match &select.shape {
             Shape::List(members) => self.list(rows, rows.limit, members, from),
@@ -42,34 +42,33 @@ impl<'a> Printer<'a> {
         rows: &Rows,
         limit: Option<u64>,
         members: &Members<Output>,
-        from: Option<Row<'a>>,
+        from: Option<RowAlias<'a>>,
     ) -> Sql {
-        let (item, from) = self.items(rows, limit, members, from);
-        match self.form {
-            Form::Full => bounded_list(&item, &from, self.copies.list_limit(rows.source.table())),
-            Form::Short => short_list(&item, &from),
+        let (alias, from) = self.item_rows(rows, limit, members, from);
+        if self.form == Form::Full {
+            let limit = self.copies.list_limit(rows.source.table());
+            return bounded_list(&self.object(members, &alias), &from, limit);
+        }
+        match text_bytes(members, &alias) {
+            Some(bytes) => short_list_of_records(&alias, &bytes, &from),
+            None => short_list(&self.object(members, &alias), &from),
         }
     }
 
-    /// What a list holds for each row, and the `FROM` that gives those rows.
-    pub(super) fn items(
+    /// The rows of a list, with a column for each member: their alias, and the `FROM` that gives them.
+    pub(super) fn item_rows(
         &mut self,
         rows: &Rows,
         limit: Option<u64>,
         members: &Members<Output>,
-        from: Option<Row<'a>>,
+        from: Option<RowAlias<'a>>,
     ) -> (Sql, Sql) {
         let query = self.rows(rows, limit, from, |printer, row| {
             printer.outputs(members, row)
         });
         let alias = self.alias("r");
-        let item = if self.form == Form::Short && keys_fit(members) {
-            // The whole list is then turned into JSON at once, which is quicker than row by row.
-            sql!("{}.*::record", alias)
-        } else {
-            self.object(members, &alias)
-        };
-        (item, sql!(" FROM ({}) {}", query, alias))
+        let from = sql!(" FROM ({}) {}", query, alias);
+        (alias, from)
     }
 
     /// The first row of `query` as an object.
@@ -83,7 +82,7 @@ impl<'a> Printer<'a> {
         )
     }
 
-    fn outputs(&mut self, members: &Members<Output>, row: Row<'a>) -> Sql {
+    fn outputs(&mut self, members: &Members<Output>, row: RowAlias<'a>) -> Sql {
         self.columns(members, |printer, output| match output {
             Output::Constant(text) => printer.text(text),
             Output::Nested(select) => printer.select(select, Some(row)),
@@ -97,7 +96,7 @@ impl<'a> Printer<'a> {
     }
 
     /// Three levels: the aggregates' arguments row by row, the aggregates side by side, and the objects that hold them.
-    fn totals(&mut self, rows: &Rows, totals: &Members<Total>, from: Option<Row<'a>>) -> Sql {
+    fn totals(&mut self, rows: &Rows, totals: &Members<Total>, from: Option<RowAlias<'a>>) -> Sql {
         let (arguments_alias, results_alias) = (self.alias("a"), self.alias("a"));
         let mut aggregates = Vec::new();
         let object = self.total_group(totals, rows.source.table(), &results_alias, &mut aggregates);
@@ -166,7 +165,7 @@ impl<'a> Printer<'a> {
         self.first(totals, &sql!("SELECT {}", columns))
     }
 
-    /// Holds what was `printed` of a value to its part of the limit, if the value is asked for many times.
+    /// Adds a size check to `printed` if many aliases ask for the same value.
     fn bounded(&self, printed: Sql, table: TableId, value: &Expr) -> Sql {
         match self.copies.value_limit(table, value) {
             Some(limit) => bounded_value(&printed, limit),
@@ -203,7 +202,7 @@ impl<'a> Printer<'a> {
     }
 
     /// A row of `columns` as a JSON object with the members' keys.
-    fn object<T>(&mut self, members: &Members<T>, alias: &Sql) -> Sql {
+    pub(super) fn object<T>(&mut self, members: &Members<T>, alias: &Sql) -> Sql {
         if keys_fit(members) {
             // `to_json` would look up its argument's type for each row.
             return sql!("row_to_json({}.*)", alias);
@@ -217,6 +216,32 @@ impl<'a> Printer<'a> {
             Sql::list(values)
         )
     }
+}
+
+/// The bytes of text in the row `alias`, if they bound its JSON: that is, if each member is stored text, or always short.
+fn text_bytes(members: &Members<Output>, alias: &Sql) -> Option<Sql> {
+    use TypeKind::{Boolean, Date, Double, Real, Text, Time, Timestamp, TimestampTz, Uuid};
+    let mut lengths = Vec::new();
+    for (key, output) in members {
+        let data_type = match output {
+            Output::Constant(_) => continue,
+            Output::Value(Expr::Column(column)) => &column.data_type,
+            _ => return None,
+        };
+        match data_type.kind {
+            Text => {
+                let key = Sql::identifier(key);
+                lengths.push(sql!("coalesce(octet_length({}.{}::text), 0)", alias, key));
+            }
+            Boolean | Real | Double | Date | Time | Timestamp | TimestampTz | Uuid => {}
+            _ if data_type.is_integer() => {}
+            _ => return None,
+        }
+    }
+    if lengths.is_empty() {
+        lengths.push(sql!("0"));
+    }
+    keys_fit(members).then(|| Sql::join(lengths, " + "))
 }
 
 fn keys_fit<T>(members: &Members<T>) -> bool {

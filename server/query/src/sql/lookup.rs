@@ -25,7 +25,7 @@ impl Authorized<'_, Lookup> {
             lists.push(printer.bind(Parameter::Texts(values.collect())));
             let name = Sql::numbered("c", place);
             let value = sql!("sought.{}::{}", name, Sql::data_type(&column.data_type));
-            printer.looked_up.push((column.name.clone(), value));
+            printer.lookup_keys.push((column.name.clone(), value));
             names.push(name);
         }
         printer.copies = Copies::in_select(select);

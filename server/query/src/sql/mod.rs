@@ -28,6 +28,7 @@ pub use new_table::{NewColumn, NewGeometry, NewTable};
 pub(crate) use parameter::Parameter;
 pub(crate) use printer::Printer;
 pub(crate) use short_form::ShortForm;
+pub use size::SHORT_ANSWER_BYTES;
 pub(crate) use size::SLICE_BYTES;
 pub use statement::Statement;
 pub(crate) use write::Wanted;

@@ -13,7 +13,8 @@ impl Printer<'_> {
         let Some(query) = table.native_query() else {
             return Sql::qualified(&table.name);
         };
-        (self.unpredictable, self.native) = (true, true);
+        self.unpredictable = true;
+        self.native = true;
         let arguments = query.arguments.iter().enumerate();
         let marks: Vec<_> = arguments
             .map(|(place, argument)| self.argument(table, argument, given.get(place)))

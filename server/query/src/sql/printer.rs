@@ -23,16 +23,16 @@ pub(super) enum Form {
 
 /// A row that the SQL around this place has in view.
 #[derive(Clone, Copy)]
-pub(super) struct Row<'a> {
+pub(super) struct RowAlias<'a> {
     pub table: &'a Table,
     pub number: usize,
     /// The number of the row that the enclosing rule is about.
-    pub ruled: usize,
+    pub rule_row: usize,
     /// Whether the row is found by searching the table, so that an index can matter.
     pub searched: bool,
 }
 
-impl Row<'_> {
+impl RowAlias<'_> {
     pub(super) fn alias(self) -> Sql {
         Sql::numbered("t", self.number)
     }
@@ -44,6 +44,7 @@ impl Row<'_> {
 
 pub(crate) struct Printer<'a> {
     pub(super) catalog: &'a Catalog,
+    /// Read it only through [`Self::of_session`], which makes a slot. Otherwise a cached plan would keep another user's value.
     session: &'a Session,
     pub(super) form: Form,
     pub(super) parameters: Vec<Parameter>,
@@ -57,9 +58,9 @@ pub(crate) struct Printer<'a> {
     pub(super) is_list: bool,
     pub(super) short_form: Option<ShortForm>,
     /// Rows in text form, which the root of the query reads in place of its table.
-    pub(super) written: Option<Sql>,
+    pub(super) written_rows: Option<Sql>,
     /// Columns of the root of the query, each with the value that it must have.
-    pub(super) looked_up: Vec<(String, Sql)>,
+    pub(super) lookup_keys: Vec<(String, Sql)>,
     pub(super) copies: Copies,
     pub(super) cost: Cost,
     /// The first fault met. No more conditions are printed after it, and `finish` reports it.
@@ -79,8 +80,8 @@ impl<'a> Printer<'a> {
             repeated: BTreeSet::new(),
             unpredictable: false,
             native: false,
-            written: None,
-            looked_up: Vec::new(),
+            written_rows: None,
+            lookup_keys: Vec::new(),
             copies: Copies::default(),
             is_list: false,
             short_form: None,
@@ -117,8 +118,8 @@ impl<'a> Printer<'a> {
         })
     }
 
-    /// Whether what was printed is short, and calls nothing of the user's that might mind running twice or beside
-    /// another caller's read.
+    /// Whether the read may have a short form, and so run twice: its SQL is small, and it reads no view or native query,
+    /// and calls no function that is not immutable.
     pub(super) fn is_small_and_repeatable(&self, printed: &Sql) -> bool {
         let is_stored = |table: &TableId| is_stored(self.catalog.table(*table));
         self.fault.is_none()
@@ -145,7 +146,7 @@ impl<'a> Printer<'a> {
         Sql::numbered(prefix, self.aliases)
     }
 
-    pub(super) fn new_row(&mut self, table: &'a Table, from: Option<Row<'a>>) -> Row<'a> {
+    pub(super) fn new_row(&mut self, table: &'a Table, from: Option<RowAlias<'a>>) -> RowAlias<'a> {
         self.aliases += 1;
         if let Err(fault) = self.cost.add_table() {
             self.fail(fault);
@@ -153,11 +154,11 @@ impl<'a> Printer<'a> {
         if !self.tables.insert(table.id) {
             self.repeated.insert(table.id);
         }
-        let ruled = from.map_or(self.aliases, |from| from.ruled);
-        Row {
+        let rule_row = from.map_or(self.aliases, |from| from.rule_row);
+        RowAlias {
             table,
             number: self.aliases,
-            ruled,
+            rule_row,
             searched: false,
         }
     }

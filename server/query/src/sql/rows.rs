@@ -5,7 +5,7 @@ use platmap_model::filter::RowSource;
 use platmap_model::{BoolExp, Error, Literal};
 
 use super::native::nested_rows;
-use super::printer::{Printer, Row};
+use super::printer::{Printer, RowAlias};
 use super::text::{Sql, sql};
 use crate::{Numbering, Order, Rows};
 
@@ -18,8 +18,8 @@ impl<'a> Printer<'a> {
         &mut self,
         rows: &Rows,
         limit: Option<u64>,
-        from: Option<Row<'a>>,
-        columns: impl FnOnce(&mut Self, Row<'a>) -> Sql,
+        from: Option<RowAlias<'a>>,
+        columns: impl FnOnce(&mut Self, RowAlias<'a>) -> Sql,
     ) -> Sql {
         for _ in 0..rows.order.len() + rows.distinct_on.len() {
             if let Err(fault) = self.cost.add_condition() {
@@ -55,7 +55,7 @@ impl<'a> Printer<'a> {
         }
         let columns = columns(
             self,
-            Row {
+            RowAlias {
                 searched: false,
                 ..row
             },
@@ -78,8 +78,8 @@ impl<'a> Printer<'a> {
         &mut self,
         source: &RowSource,
         filter: &BoolExp,
-        from: Option<Row<'a>>,
-    ) -> (Sql, Row<'a>) {
+        from: Option<RowAlias<'a>>,
+    ) -> (Sql, RowAlias<'a>) {
         self.find_with(source, &[], filter, from)
     }
 
@@ -89,12 +89,12 @@ impl<'a> Printer<'a> {
         source: &RowSource,
         arguments: &[Literal],
         filter: &BoolExp,
-        from: Option<Row<'a>>,
-    ) -> (Sql, Row<'a>) {
+        from: Option<RowAlias<'a>>,
+    ) -> (Sql, RowAlias<'a>) {
         let table = self.catalog.table(source.table());
         let mut row = self.new_row(table, from);
         let name = self.relation(table, arguments);
-        let (rows, link) = match (source, from, &self.written) {
+        let (rows, link) = match (source, from, &self.written_rows) {
             (RowSource::Table(_), None, Some(written)) => {
                 (sql!("unnest({}::{}[])", written, name), None)
             }
@@ -119,9 +119,9 @@ impl<'a> Printer<'a> {
                 row.searched = true;
                 (name, Some(self.join(&relationship.join, from, row)))
             }
-            (_, None, _) if !self.looked_up.is_empty() => {
+            (_, None, _) if !self.lookup_keys.is_empty() => {
                 row.searched = true;
-                let keys = self.looked_up.iter();
+                let keys = self.lookup_keys.iter();
                 let equal = keys.map(|(column, key)| sql!("{} = {}", row.column(column), key));
                 (name, Some(Sql::join(equal, " AND ")))
             }
@@ -146,10 +146,10 @@ impl<'a> Printer<'a> {
         &mut self,
         rows: &Rows,
         numbering: &Numbering,
-        from: Option<Row<'a>>,
-    ) -> (Sql, Row<'a>) {
+        from: Option<RowAlias<'a>>,
+    ) -> (Sql, RowAlias<'a>) {
         let (found, row) = self.find_with(&rows.source, &rows.arguments, &numbering.filter, from);
-        let row = Row {
+        let row = RowAlias {
             searched: false,
             ..row
         };
@@ -165,7 +165,7 @@ impl<'a> Printer<'a> {
         (text, row)
     }
 
-    fn join(&mut self, join: &Join, from: Row<'a>, to: Row<'a>) -> Sql {
+    fn join(&mut self, join: &Join, from: RowAlias<'a>, to: RowAlias<'a>) -> Sql {
         match join {
             Join::Columns(pairs) if !pairs.is_empty() => {
                 let equal = pairs.iter().map(|(here, there)| {
@@ -183,7 +183,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn sort_key(&mut self, order: &Order, row: Row<'a>) -> Sql {
+    fn sort_key(&mut self, order: &Order, row: RowAlias<'a>) -> Sql {
         match &order.distance_from {
             Some(origin) => self.nearness(&order.value, origin, row),
             None => self.value(&order.value, row),
@@ -191,7 +191,7 @@ impl<'a> Printer<'a> {
     }
 
     /// PostgreSQL matches these values to the sort keys by their text, so the keys' text is used again.
-    fn distinct(&mut self, rows: &Rows, keys: &[Sql], row: Row<'a>) -> Sql {
+    fn distinct(&mut self, rows: &Rows, keys: &[Sql], row: RowAlias<'a>) -> Sql {
         if rows.distinct_on.is_empty() {
             return Sql::default();
         }

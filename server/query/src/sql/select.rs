@@ -38,7 +38,7 @@ impl Printer<'_> {
         select: &Select,
         written: Vec<String>,
     ) -> Result<Statement, Error> {
-        self.written = Some(self.texts(written));
+        self.written_rows = Some(self.texts(written));
         let text = self.full_form(select);
         self.finish(&text, select.rows.source.table())
     }
@@ -48,8 +48,8 @@ impl Printer<'_> {
         self.copies = Copies::in_select(select);
         if let Shape::List(members) = &select.shape {
             self.is_list = true;
-            let (item, from) = self.items(&select.rows, select.rows.limit, members, None);
-            return sliced(&item, &from);
+            let (alias, from) = self.item_rows(&select.rows, select.rows.limit, members, None);
+            return sliced(&self.object(members, &alias), &from);
         }
         let value = sql!("coalesce({}, 'null')", self.select(select, None));
         sliced(&value, &Sql::default())

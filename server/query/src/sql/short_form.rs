@@ -62,7 +62,7 @@ impl ShortForm {
     }
 
     /// Takes one row of that SQL apart: the place of a read, and its JSON. `None` if the JSON was too long, and so is cut.
-    pub fn answer<'a>(
+    pub fn parse_row<'a>(
         mut row: impl Iterator<Item = Option<&'a [u8]>>,
     ) -> Option<(usize, &'a [u8])> {
         let place = u32::from_be_bytes(row.next()??.try_into().ok()?);

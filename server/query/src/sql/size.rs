@@ -4,8 +4,8 @@
 //! items as it goes, and fails at `--max-answer-mb`. Aliases could multiply that without end, so the copies of a list
 //! or of a column share the limit.
 //!
-//! That costs a read of twenty rows a quarter more in PostgreSQL. So a read that has lately been quick is first tried in a
-//! short form, whose limits are far tighter and cheaper to check.
+//! These checks add about a quarter to PostgreSQL's time for a read of twenty rows. So a read that has lately been quick is
+//! first tried in a short form, whose limits are far tighter and cheaper to check.
 
 use foldhash::HashMap;
 use platmap_capacity::AnswerBuffer;
@@ -19,12 +19,11 @@ use crate::{Members, Output, Select, Shape, Summary, Total};
 /// is what lets a large value be counted, or passed on, as it arrives.
 pub(crate) const SLICE_BYTES: usize = 256 << 10;
 
-/// So many copies of one thing may each have the whole limit.
+/// Up to this many aliases of one list or column each get the whole limit. More share it.
 const FREE_COPIES: usize = 4;
 
-/// The short form's limits. That on the whole answer is what Platmap holds. The others stop PostgreSQL early.
-/// An item is measured before it becomes JSON, so a value that PostgreSQL keeps compressed within its row counts as compressed.
-pub(super) const SHORT_ANSWER_BYTES: usize = SLICE_BYTES;
+/// The short form's limits. The first bounds Platmap's memory. The others make PostgreSQL stop early.
+pub const SHORT_ANSWER_BYTES: usize = SLICE_BYTES;
 const SHORT_LIST_ITEMS: usize = 256;
 const SHORT_ITEM_BYTES: usize = 16 << 10;
 const MOST_SHORT_LISTS: usize = 16;
@@ -71,16 +70,32 @@ pub(super) fn short_answer(value: &Sql) -> Sql {
     )
 }
 
-/// As [`bounded_list`], for the short form. `ARRAY` takes PostgreSQL less time to set up than an aggregate does.
+/// As [`bounded_list`], for the short form.
+pub(super) fn short_list(item: &Sql, from: &Sql) -> Sql {
+    let items = sql!("SELECT {} AS item{}", item, from);
+    short_array(&items, &sql!("pg_column_size(item)"))
+}
+
+/// As [`short_list`], for rows whose size is known without their JSON. They are all turned into JSON at once, which is quicker.
+pub(super) fn short_list_of_records(alias: &Sql, size: &Sql, from: &Sql) -> Sql {
+    let items = sql!(
+        "SELECT {}.*::record AS item, {} AS size{}",
+        alias,
+        size,
+        from
+    );
+    short_array(&items, &sql!("size"))
+}
+
+/// `ARRAY` takes PostgreSQL less time to set up than an aggregate does.
 ///
 /// A bare `LIMIT` would make PostgreSQL choose a plan for the first few rows, which can be far slower than the full form's.
 /// Under an `ORDER BY` it plans for all rows, and it drops a constant one without sorting.
-pub(super) fn short_list(item: &Sql, from: &Sql) -> Sql {
+fn short_array(items: &Sql, item_size: &Sql) -> Sql {
     let items = sql!(
-        "SELECT item FROM (SELECT {} AS item{} OFFSET 0) items WHERE {} ORDER BY 0 + 0 LIMIT {}",
-        item,
-        from,
-        require_within(&sql!("pg_column_size(item)"), SHORT_ITEM_BYTES),
+        "SELECT item FROM ({} OFFSET 0) items WHERE {} ORDER BY 0 + 0 LIMIT {}",
+        items,
+        require_within(item_size, SHORT_ITEM_BYTES),
         Sql::numbered("", SHORT_LIST_ITEMS + 1)
     );
     sql!(
@@ -124,7 +139,7 @@ impl Copies {
         shared_limit(self.lists.get(&table).copied().unwrap_or(1))
     }
 
-    /// `None` unless there are many copies. What is stored bounds a few.
+    /// `None` for a few copies, which take no more than a few times the stored value.
     pub fn value_limit(&self, table: TableId, value: &Expr) -> Option<usize> {
         let copies = *self.values.get(&(table, field_name(value)?))?;
         (copies > FREE_COPIES).then(|| shared_limit(copies))

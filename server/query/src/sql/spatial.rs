@@ -7,14 +7,14 @@ use platmap_model::database::TableKind;
 use platmap_model::filter::{Envelope, Operand, RowSource, SpatialPredicate};
 use platmap_model::{DataType, Expr, Literal};
 
-use super::printer::{Printer, Row};
+use super::printer::{Printer, RowAlias};
 use super::text::{Sql, sql};
 use crate::Rows;
 
 const LONGITUDE_LATITUDE: i32 = 4326;
 
 /// `geometry` in the system `srid`. Where either has no system, the coordinates are taken as they are.
-pub(super) fn fit(geometry: &Sql, srid: &Sql) -> Sql {
+pub(super) fn to_srid(geometry: &Sql, srid: &Sql) -> Sql {
     sql!(
         "(SELECT CASE WHEN 0 IN (ST_SRID(g), s) THEN ST_SetSRID(g, s) ELSE ST_Transform(g, s) END FROM (SELECT {}, {} OFFSET 0) fit(g, s))",
         geometry,
@@ -23,10 +23,10 @@ pub(super) fn fit(geometry: &Sql, srid: &Sql) -> Sql {
 }
 
 /// `geometry` as a value of the spatial type `data_type`, in the system `srid`.
-pub(super) fn fit_type(geometry: &Sql, data_type: &DataType, srid: &Sql) -> Sql {
+pub(super) fn to_type_and_srid(geometry: &Sql, data_type: &DataType, srid: &Sql) -> Sql {
     sql!(
         "{}{}",
-        fit(geometry, srid),
+        to_srid(geometry, srid),
         if data_type.is_geography() {
             "::geography"
         } else {
@@ -72,7 +72,7 @@ pub(super) fn relate(
 
 /// A box that holds all that lies within `metres` of a shape in longitude and latitude.
 /// Near a pole or the antimeridian it spans every longitude.
-fn reach(shape: &Sql, metres: &Sql) -> Sql {
+fn box_within_metres(shape: &Sql, metres: &Sql) -> Sql {
     sql!(
         "(SELECT ST_Expand(g, CASE WHEN latitude < 89 AND ST_XMin(g) - dx > -180 AND ST_XMax(g) + dx < 180 THEN dx ELSE 360 END, dy) \
          FROM (SELECT {}, {} / 109000 + 1e-9) shape(g, dy), \
@@ -84,8 +84,8 @@ fn reach(shape: &Sql, metres: &Sql) -> Sql {
 }
 
 /// A box in the system `srid`. Its sides bend on the way, so they get more points first.
-fn fit_box(envelope: &Sql, srid: &Sql) -> Sql {
-    fit(
+fn box_to_srid(envelope: &Sql, srid: &Sql) -> Sql {
+    to_srid(
         &sql!(
             "(SELECT ST_Segmentize(b, greatest(ST_Perimeter(b) / 64, 1e-9)) FROM (SELECT {}) corners(b))",
             envelope
@@ -97,9 +97,9 @@ fn fit_box(envelope: &Sql, srid: &Sql) -> Sql {
 impl<'a> Printer<'a> {
     /// The SRID of `subject`, which prints as `value`.
     ///
-    /// A bare `geometry` column does not declare one. Where an index may serve, one stored row speaks for all,
+    /// A bare `geometry` column does not declare one. Where an index may serve, the SRID of one stored row is taken for all,
     /// because an operand that differs from row to row cannot use the index.
-    fn srid_of(subject: &Expr, value: &Sql, row: Row<'a>) -> Sql {
+    fn srid_of(subject: &Expr, value: &Sql, row: RowAlias<'a>) -> Sql {
         match (subject.data_type().srid(), subject) {
             (Some(srid), _) => Sql::integer(srid),
             (None, Expr::Column(column)) if is_sampled(column, row) => sql!(
@@ -112,37 +112,37 @@ impl<'a> Printer<'a> {
     }
 
     /// Whether [`Self::srid_of`] is the same for every row.
-    pub(super) fn has_one_srid(subject: &Expr, row: Row<'a>) -> bool {
+    pub(super) fn has_one_srid(subject: &Expr, row: RowAlias<'a>) -> bool {
         subject.data_type().srid().is_some()
             || matches!(subject, Expr::Column(column) if is_sampled(column, row))
     }
 
     /// The box as a geometry in the coordinate system of `subject`.
-    pub(super) fn box_like(
+    pub(super) fn box_in_srid_of(
         &mut self,
         envelope: Envelope,
         subject: &Expr,
         value: &Sql,
-        row: Row<'a>,
+        row: RowAlias<'a>,
     ) -> Sql {
         let area = self.envelope(envelope);
         if subject.data_type().srid() == Some(envelope.srid) {
             return area;
         }
-        fit_box(&area, &Self::srid_of(subject, value, row))
+        box_to_srid(&area, &Self::srid_of(subject, value, row))
     }
 
     /// The operand, with the type and coordinate system of `subject`.
-    pub(super) fn shape_like(
+    pub(super) fn shape_in_srid_of(
         &mut self,
         operand: &Operand,
         subject: &Expr,
         value: &Sql,
-        row: Row<'a>,
+        row: RowAlias<'a>,
     ) -> Sql {
         let data_type = subject.data_type();
         let shape = self.operand(operand, &data_type.as_geometry(), row);
-        fit_type(
+        to_type_and_srid(
             &sql!("{}::geometry", shape),
             &data_type,
             &Self::srid_of(subject, value, row),
@@ -151,7 +151,7 @@ impl<'a> Printer<'a> {
 
     /// A geometry that the caller gave, in longitude and latitude.
     pub(super) fn longitude_latitude(&mut self, origin: &Literal, beside: &DataType) -> Sql {
-        fit(
+        to_srid(
             &sql!("{}::geometry", self.literal(origin.clone(), beside)),
             &sql!("4326"),
         )
@@ -162,10 +162,10 @@ impl<'a> Printer<'a> {
         subject: &Expr,
         value: &Sql,
         envelope: Envelope,
-        row: Row<'a>,
+        row: RowAlias<'a>,
     ) -> Sql {
         let data_type = subject.data_type();
-        let area = self.box_like(envelope, subject, value, row);
+        let area = self.box_in_srid_of(envelope, subject, value, row);
         let flat = sql!("{} && {}", as_geometry(value, &data_type), area);
         if data_type.is_geography()
             && let Some(near) = self.near_box(value, envelope)
@@ -201,8 +201,8 @@ impl<'a> Printer<'a> {
     pub(super) fn spatial_join(
         &mut self,
         predicate: SpatialPredicate,
-        (column, from): (&Arc<Column>, Row<'a>),
-        (target_column, to): (&Arc<Column>, Row<'a>),
+        (column, from): (&Arc<Column>, RowAlias<'a>),
+        (target_column, to): (&Arc<Column>, RowAlias<'a>),
         metres: Option<f64>,
     ) -> Sql {
         let (here, there) = (from.column(&column.name), to.column(&target_column.name));
@@ -222,7 +222,10 @@ impl<'a> Printer<'a> {
             return sql!(
                 "{} && {} AND {}",
                 there,
-                fit_box(&reach(&sql!("{}::geometry", here), &metres), &srid),
+                box_to_srid(
+                    &box_within_metres(&sql!("{}::geometry", here), &metres),
+                    &srid
+                ),
                 within
             );
         }
@@ -232,15 +235,15 @@ impl<'a> Printer<'a> {
         let here = if alike {
             here
         } else {
-            fit_type(&as_geometry(&here, here_type), there_type, &srid)
+            to_type_and_srid(&as_geometry(&here, here_type), there_type, &srid)
         };
         relate(predicate, &here, &there, there_type)
     }
 
     /// A sort key that grows with the distance from `origin`.
-    pub(super) fn nearness(&mut self, subject: &Expr, origin: &Literal, row: Row<'a>) -> Sql {
+    pub(super) fn nearness(&mut self, subject: &Expr, origin: &Literal, row: RowAlias<'a>) -> Sql {
         let value = self.value(subject, row);
-        let origin = self.shape_like(&Operand::Literal(origin.clone()), subject, &value, row);
+        let origin = self.shape_in_srid_of(&Operand::Literal(origin.clone()), subject, &value, row);
         if in_degrees(subject) {
             return sql!("ST_Distance({}::geography, {}::geography)", value, origin);
         }
@@ -255,8 +258,8 @@ impl<'a> Printer<'a> {
         &mut self,
         rows: &Rows,
         limit: Option<u64>,
-        from: Option<Row<'a>>,
-        row: Row<'a>,
+        from: Option<RowAlias<'a>>,
+        row: RowAlias<'a>,
     ) -> Option<Sql> {
         let (order, limit) = (rows.order.first()?, limit?);
         let (Expr::Column(column), Some(origin)) = (&order.value, &order.distance_from) else {
@@ -279,7 +282,7 @@ impl<'a> Printer<'a> {
             self.count(limit.saturating_add(rows.offset))
         );
         let value = row.column(&column.name);
-        let near = sql!("{} && {}", value, reach(&origin, &furthest));
+        let near = sql!("{} && {}", value, box_within_metres(&origin, &furthest));
         Some(if column.nullable {
             sql!("({} OR {} IS NULL)", near, value)
         } else {
@@ -293,7 +296,7 @@ fn in_degrees(subject: &Expr) -> bool {
     !data_type.is_geography() && data_type.srid() == Some(LONGITUDE_LATITUDE)
 }
 
-fn is_sampled(column: &Column, row: Row<'_>) -> bool {
+fn is_sampled(column: &Column, row: RowAlias<'_>) -> bool {
     let schema = &row.table.schema;
     let mut columns = schema.columns.iter();
     row.searched

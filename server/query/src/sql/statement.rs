@@ -142,7 +142,7 @@ impl Statement {
         self.parameters.iter().map(Parameter::size).sum()
     }
 
-    /// `None` too where its values are large.
+    /// `None` if it has no short form, or if its parameters are too large for one.
     pub(crate) fn short_form(&self) -> Option<&ShortForm> {
         let are_values_small = self.parameters_size() <= ShortForm::MOST_BYTES;
         self.facts.short_form.as_ref().filter(|_| are_values_small)

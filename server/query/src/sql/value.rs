@@ -5,13 +5,13 @@ use platmap_model::filter::{Aggregate, AggregateFunction, FunctionCall, Operatio
 use platmap_model::{BoolExp, Code, DataType, Error, Expr, TypeKind};
 
 use super::parameter::Input;
-use super::printer::{Printer, Row, is_stored};
+use super::printer::{Printer, RowAlias, is_stored};
 use super::spatial::{as_geography, as_geometry};
 use super::text::{Sql, sql};
 
 impl<'a> Printer<'a> {
     /// Binds as tightly as a column does, so a cast or an operator can follow.
-    pub(super) fn value(&mut self, value: &Expr, row: Row<'a>) -> Sql {
+    pub(super) fn value(&mut self, value: &Expr, row: RowAlias<'a>) -> Sql {
         match value {
             Expr::Column(column) => row.column(&column.name),
             Expr::Ordinal => row.column(super::rows::ORDINAL),
@@ -134,7 +134,7 @@ impl<'a> Printer<'a> {
     }
 
     /// Arguments go by position until one is left out, and by name from there on.
-    pub(super) fn call(&mut self, call: &FunctionCall, row: Option<Row<'a>>) -> Sql {
+    pub(super) fn call(&mut self, call: &FunctionCall, row: Option<RowAlias<'a>>) -> Sql {
         let function = &call.function;
         self.unpredictable |= !function.schema.immutable;
         let (mut arguments, mut by_name) = (Vec::new(), false);

@@ -11,9 +11,9 @@ use platmap_model::filter::{RowSource, Rule};
 use platmap_model::{BoolExp, DataType, Error, Literal, Table};
 
 use super::parameter::Parameter;
-use super::printer::{Printer, Row};
+use super::printer::{Printer, RowAlias};
 use super::size::require_within;
-use super::spatial::fit_type;
+use super::spatial::to_type_and_srid;
 use super::statement::Statement;
 use super::text::{Sql, sql};
 use crate::authorize::{PermittedConflict, PermittedInsert, PermittedUpdate};
@@ -114,7 +114,7 @@ impl<'a> Printer<'a> {
         );
         let filter = self.condition(
             &update.filter,
-            Row {
+            RowAlias {
                 searched: true,
                 ..row
             },
@@ -144,7 +144,7 @@ impl<'a> Printer<'a> {
         let row = self.new_row(table, None);
         let filter = self.condition(
             filter,
-            Row {
+            RowAlias {
                 searched: true,
                 ..row
             },
@@ -160,7 +160,7 @@ impl<'a> Printer<'a> {
     }
 
     /// In `RETURNING`, the row is the new one, while a subquery still sees the table as it was.
-    fn before_or_after(&mut self, rule: &Rule, row: Row<'a>) -> Sql {
+    fn before_or_after(&mut self, rule: &Rule, row: RowAlias<'a>) -> Sql {
         let after = self.check(rule, row);
         if rule.is_true() || row.table.schema.primary_key().is_none() {
             return after;
@@ -192,7 +192,7 @@ impl<'a> Printer<'a> {
         change: &Sql,
         check: &Sql,
         shown: Option<Sql>,
-        row: Row<'a>,
+        row: RowAlias<'a>,
         keys: &[Arc<Column>],
     ) -> Result<Statement, Error> {
         // The text form of a row is up to twice its JSON, since shapes are in hexadecimal.
@@ -228,13 +228,13 @@ impl<'a> Printer<'a> {
         self.finish(&text, row.table.id)
     }
 
-    fn check(&mut self, check: &Rule, row: Row<'a>) -> Sql {
+    fn check(&mut self, check: &Rule, row: RowAlias<'a>) -> Sql {
         self.condition(&BoolExp::Rule(check.clone()), row)
     }
 
     /// An upsert holds each row to the check of what happened to it. Only a plain table can tell which that was
     /// (`xmax` is 0 in a new row), so elsewhere a row must pass both.
-    fn insert_check(&mut self, insert: &PermittedInsert<'a>, row: Row<'a>) -> Sql {
+    fn insert_check(&mut self, insert: &PermittedInsert<'a>, row: RowAlias<'a>) -> Sql {
         let inserted = self.check(insert.check, row);
         let Some((_, update)) = insert
             .on_conflict
@@ -255,7 +255,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    fn on_conflict(&mut self, conflict: &PermittedConflict<'a>, row: Row<'a>) -> Sql {
+    fn on_conflict(&mut self, conflict: &PermittedConflict<'a>, row: RowAlias<'a>) -> Sql {
         let key = Sql::conflict_target(conflict.key);
         let Some((columns, update)) = &conflict.update else {
             return sql!(" ON CONFLICT {} DO NOTHING", key);
@@ -278,7 +278,7 @@ impl<'a> Printer<'a> {
         )
     }
 
-    fn assignment(&mut self, assignment: &Assignment, row: Row<'a>) -> Sql {
+    fn assignment(&mut self, assignment: &Assignment, row: RowAlias<'a>) -> Sql {
         let Assignment {
             column,
             edit,
@@ -305,7 +305,7 @@ impl<'a> Printer<'a> {
     }
 }
 
-fn target(row: Row<'_>) -> Sql {
+fn target(row: RowAlias<'_>) -> Sql {
     sql!("{} AS {}", Sql::qualified(&row.table.name), row.alias())
 }
 
@@ -333,7 +333,7 @@ fn storable(value: Sql, column: &Column) -> Sql {
         value
     };
     match spatial.srid {
-        Some(srid) => fit_type(&value, &column.data_type, &Sql::integer(srid)),
+        Some(srid) => to_type_and_srid(&value, &column.data_type, &Sql::integer(srid)),
         None => value,
     }
 }

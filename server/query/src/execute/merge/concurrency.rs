@@ -5,7 +5,7 @@
 
 pub(super) const MOST_MERGED: usize = 8;
 
-/// With fewer reads in each half, evening the groups out costs more in statements than it gains.
+/// Below this size, splitting the reads into two equal groups adds more statements than it saves time.
 const LEAST_HALF: usize = 4;
 
 #[derive(Default)]

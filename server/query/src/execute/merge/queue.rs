@@ -18,7 +18,7 @@ use crate::sql::{Parameter, ShortForm, Statement};
 // These three are multiples of the time under which a read counts as quick.
 /// Reads wait no longer for a statement that has run for this long.
 const OVERDUE: u32 = 4;
-/// How often a queue is checked for that. A shorter timer would have to be set in hardware at every turn.
+/// How often a queue is checked for an overdue statement. With less, the runtime would reset the system's timer for each one.
 const CHECK_INTERVAL: u32 = 16;
 /// How long a merged statement may take.
 const MERGED_TIMEOUT: u32 = 60;
@@ -194,7 +194,7 @@ impl Queue {
         let statement = self.example.merged(sql.clone(), reads);
         let mut answers = vec![None; count];
         for row in read::all_rows(&self.database, &statement).await? {
-            match ShortForm::answer(row.values()) {
+            match ShortForm::parse_row(row.values()) {
                 Some((place, json)) => answers[place] = Some(json.to_vec()),
                 None => self.state().history.note_failure(),
             }
