@@ -215,8 +215,8 @@ async fn a_mutation_that_took_effect_is_not_answered_with_try_again() {
 async fn a_quick_read_that_outgrows_its_short_form_is_run_in_full() {
     let sql = "create table shelves (id int primary key, note text);
                insert into shelves values (1, 'small'), (2, 'many'), (3, 'long'), (4, repeat('x', 300000)), (5, 'heavy');
-               create table boxes (shelf_id int, label text, weight numeric);
-               insert into boxes values (5, 'x', 1e20000);
+               create table boxes (shelf_id int, label text, weight numeric, code char(20000));
+               insert into boxes values (5, 'x', 1e20000, 'x');
                insert into boxes values (1, 'a'), (1, 'b'), (3, repeat('x', 20000));
                insert into boxes select 2, 'x' from generate_series(1, 257);";
     let settings = [("PLATMAP_MERGE_READS_UNDER", "30000000")];
@@ -251,6 +251,12 @@ async fn a_quick_read_that_outgrows_its_short_form_is_run_in_full() {
                 "0".repeat(20_000)
             ))
             .unwrap(),
+        ),
+        // It is one byte long without its padding.
+        (
+            "shelves_by_pk(id: $id) { boxes { code } }",
+            5,
+            json!({"boxes": labels("code", &format!("{:<20000}", "x"), 1)}),
         ),
         (
             "shelves_by_pk(id: $id) { answer: note }",

@@ -229,6 +229,8 @@ fn text_bytes(members: &Members<Output>, alias: &Sql) -> Option<Sql> {
             _ => return None,
         };
         match data_type.kind {
+            // The cast to text drops the padding of a `char(n)`, which its JSON keeps.
+            Text if data_type.name.name == "bpchar" => return None,
             Text => {
                 let key = Sql::identifier(key);
                 lengths.push(sql!("coalesce(octet_length({}.{}::text), 0)", alias, key));
