@@ -82,6 +82,8 @@ impl Capacity {
         let semaphore =
             |size| FairSemaphore::with_reserve(size, usize::MAX, limits.reserve_percent);
         let for_requests = semaphore(limits.request_memory);
+        // At any reserve, a caller's share of 2 MB holds the 1 MB that one body may have read.
+        let waiting_bytes = (limits.request_memory / 8).max(2 << 20);
         Self {
             limits,
             requests: MemoryBudget {
@@ -94,7 +96,7 @@ impl Capacity {
                 setting: "--request-memory-mb",
             },
             waiting_bodies: MemoryBudget {
-                bytes: semaphore(limits.request_memory / 8),
+                bytes: semaphore(waiting_bytes),
                 allowance: 32 << 10,
                 setting: "--request-memory-mb",
             },
