@@ -74,7 +74,7 @@ impl TileId {
     /// The boxes inside the world from which this tile draws: its own, and the far side of the
     /// antimeridian where the buffer reaches over it.
     ///
-    /// Rows are selected by these boxes and cached tiles are evicted by them, so the two agree.
+    /// Rows are selected by these boxes and cached tiles are checked for changes in them, so the two agree.
     pub fn sources(self, buffer: u32) -> impl Iterator<Item = Rect> {
         let bounds = self.bounds(buffer);
         let whole_width = bounds.width() >= 1.0;

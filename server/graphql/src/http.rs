@@ -145,7 +145,7 @@ impl Graphql {
         answer.push_punctuation("[");
         let for_batch = memory.charged();
         for (place, request) in batch.iter().enumerate() {
-            // Operations that wait for nothing would else add up to one long stretch.
+            // Otherwise a batch of operations that never wait would hold the async thread throughout.
             tokio::task::yield_now().await;
             answer.push_punctuation(if place == 0 { "" } else { "," });
             let (start, cookies) = (answer.len(), answer.cookies.len());

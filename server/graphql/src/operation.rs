@@ -1,4 +1,6 @@
-//! Takes one operation from its text to its answer: parse, bind, authorize, run.
+//! Takes one operation from its text to its answer: parse, bind, plan, run.
+//!
+//! Planning lowers each root field to a query, authorizes it and prints it. A query that was planned before skips to the last stage.
 
 use std::collections::HashSet;
 use std::sync::Arc;
@@ -169,7 +171,7 @@ impl<'a> Operation<'a> {
         self.request.variables(|name| declared.contains(name))
     }
 
-    /// Heavy work takes a thread, so it waits for its turn.
+    /// Runs `work` in place unless it is heavy, as `cost` judges. Then it takes a thread, and so waits for its turn.
     async fn compute<T>(
         self,
         is_heavy: bool,

@@ -17,7 +17,7 @@ use crate::limits::check_calls;
 use crate::lower::{Lowering, Reply, Report, Stream};
 use crate::schema::{Action, Form, Meaning, Schema};
 
-/// The `data` of the response from left to right.
+/// The steps that write the response's `data` from left to right.
 pub struct Plan<'a> {
     pub operation: OperationType,
     pub steps: Vec<Step<'a>>,
@@ -28,7 +28,7 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    /// The steps of a query that has nothing else to it.
+    /// The steps, if it is a query with no validations and no joins.
     pub fn plain_steps(&self) -> Option<&[Step<'a>]> {
         let Self {
             operation,
@@ -67,6 +67,7 @@ impl<'a> Plan<'a> {
 }
 
 pub enum Step<'a> {
+    /// JSON that is known without a query, such as keys and punctuation.
     Text(String),
     Read(Statement),
     Stream(Box<Stream>),
@@ -119,7 +120,7 @@ impl<'a, 'i> Planner<'a, 'i> {
         }
     }
 
-    /// Lowers each of the operation's root fields to a query, and has the authorizer check it.
+    /// Lowers each of the operation's root fields to a query, has the authorizer check it, and prints it if it is a read.
     pub fn authorize(mut self, fields: &[Field<'_>]) -> Result<Plan<'a>, Error> {
         self.object(fields)?;
         if self.schema.catalog.has_links() {

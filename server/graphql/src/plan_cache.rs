@@ -1,7 +1,8 @@
 //! Remembers the plans of queries, so that one which comes again only has its values put in.
 //!
-//! A plan follows from the metadata, the role, the text, the operation's name and the variables that shape it. All of those
-//! are compared, so the limits and the allow list would judge alike. The other variables and the session's fill the statements' slots.
+//! A plan follows from the metadata, the role, the text, the operation's name and the variables that shape it (see [`Uses`]).
+//! It is reused only if all of those are equal, so the limits and the allow list need not be checked again.
+//! The other variables, and the session's values, fill the statements' slots.
 
 use std::sync::Arc;
 
@@ -18,7 +19,7 @@ use crate::request::Variables;
 
 const REMEMBERED_BYTES: u64 = 16 << 20;
 const PLAN_OVERHEAD_BYTES: usize = 1024;
-const LARGEST: usize = 64 << 10;
+const LARGEST_PLAN_BYTES: usize = 64 << 10;
 const PLANS_PER_TEXT: usize = 48;
 
 /// A reused plan skips the limit on values. With at most this many slots, a request that is not heavy cannot exceed it.
@@ -33,6 +34,7 @@ struct CachedPlan {
     role: RoleName,
     is_backend: bool,
     operation_name: Option<String>,
+    /// The variables that shaped it, each with the value that it had.
     shaping: Vec<(Name, Option<JsonString>)>,
     slots: Vec<SlotVariable>,
     steps: Vec<CachedStep>,
@@ -59,7 +61,7 @@ impl PlanCache {
         )
     }
 
-    /// `None` too if a value is at fault, which planning will then explain.
+    /// A kept plan, filled with this request's values. `None` if none fits, or if a value is invalid, which planning will then explain.
     pub fn find(&self, request: &Request, session: &Session) -> Option<Plan<'static>> {
         let plans = self.0.get(request.query.as_str())?;
         let variables = request.variables(|_| true);
@@ -69,7 +71,7 @@ impl PlanCache {
         fitting.find_map(|cached| cached.refill(&variables, session))
     }
 
-    /// Only plain reads are kept.
+    /// Keeps the plan if it is small and holds nothing but text and reads.
     pub fn keep(&self, request: &Request, session: &Session, plan: &Plan<'_>, uses: Uses) {
         let Some(cached) = CachedPlan::new(request, session, plan, uses) else {
             return;
@@ -84,7 +86,7 @@ impl PlanCache {
 impl CachedPlan {
     fn new(request: &Request, session: &Session, plan: &Plan<'_>, uses: Uses) -> Option<Self> {
         let Uses { slots, shaping } = uses;
-        if plan.size() > LARGEST {
+        if plan.size() > LARGEST_PLAN_BYTES {
             return None;
         }
         let steps = plan.plain_steps()?.iter().map(|step| match step {
@@ -94,14 +96,14 @@ impl CachedPlan {
         });
         let steps: Vec<_> = steps.collect::<Option<_>>()?;
         let mut size = PLAN_OVERHEAD_BYTES;
-        let mut is_bound = vec![false; slots.len()];
+        let mut has_slot = vec![false; slots.len()];
         for step in &steps {
             size += match step {
                 CachedStep::Text(text) => text.len(),
                 CachedStep::Read(statement) => {
                     statement
                         .variables()
-                        .for_each(|number| is_bound[number] = true);
+                        .for_each(|number| has_slot[number] = true);
                     statement.size()
                 }
             };
@@ -122,13 +124,13 @@ impl CachedPlan {
             size,
         };
         // A variable for which no statement has a slot has had some other effect on the plan.
-        let is_cacheable = size + request.query.len() <= LARGEST
-            && is_bound.len() <= MOST_SLOTS
-            && !is_bound.contains(&false);
+        let is_cacheable = size + request.query.len() <= LARGEST_PLAN_BYTES
+            && has_slot.len() <= MOST_SLOTS
+            && !has_slot.contains(&false);
         (is_cacheable && cached.refill(&variables, session).is_some()).then_some(cached)
     }
 
-    /// Variables are compared as text, which minds the order of keys, as `order_by` does.
+    /// Whether it was made for a request like this one. Variables are compared as text, since the order of keys matters in `order_by`.
     fn fits(&self, request: &Request, variables: &Variables<'_>, session: &Session) -> bool {
         let is_unchanged = |(name, value): &(Name, Option<JsonString>)| {
             variables.get(name.as_str()).copied() == value.as_ref().map(JsonString::as_json)

@@ -5,10 +5,11 @@
 //!
 //! 1. `routes::tile` makes a `View` of each layer that is asked for.
 //! 2. `tile_cache` has the finished tile, or starts a render that equal requests share.
-//! 3. `render` takes each layer's rows from `row_cache` if they are there, and otherwise reads them through `view`.
+//! 3. `render` is given the rows that `row_cache` has, and reads the other layers' through `view`.
 //! 4. `buffers` draws and compresses the tile, on a thread of `render_pool` unless it is small.
+//! 5. `routes::tile_response` adds the headers.
 //!
-//! Both caches are keyed by the statement that the view's rows come from, and each entry is checked against
+//! Both caches are keyed by the statement that would read all of the view's rows, and each entry is checked against
 //! the changes to its tables before it is used (`watched_view`).
 
 mod area;

@@ -28,6 +28,9 @@ const MAX_RECYCLED_MEMORY: usize = 32 << 20;
 /// Once the deferred steps need this much memory, they run before the next layer is read.
 const MAX_DEFERRED_MEMORY: usize = 16 << 20;
 
+/// Finishing what is in the buffers takes about this many times less work than drawing as many bytes.
+const FINISHING_SPEEDUP: usize = 12;
+
 /// Where a layer's features come from.
 pub struct LayerInput<'a> {
     pub view: &'a View,
@@ -48,11 +51,11 @@ type Step = Box<dyn FnOnce(&mut TileBuffers) -> Result<(), Error> + Send>;
 struct TileJob {
     buffers: Box<TileBuffers>,
     steps: Vec<Step>,
-    /// Roughly the bytes that the steps work through.
+    /// Roughly the bytes that the steps work through, which decides the thread that runs them.
     size: usize,
     /// The memory for the buffers and the steps.
     needed: usize,
-    /// The most that was ever needed.
+    /// The most that was ever needed, and so what `reservation` has been charged.
     charged: usize,
     /// It goes to the thread with the buffers, which may outlive the request.
     reservation: Reservation,
@@ -71,7 +74,7 @@ impl From<Error> for Interrupted {
     }
 }
 
-/// It waits for memory without a limit of its own: the caller has one for the whole tile.
+/// Draws the tile. It waits for memory with no timeout, since the caller has one for the whole tile.
 pub async fn render(
     inputs: &mut [LayerInput<'_>],
     tile: TileId,
@@ -187,7 +190,7 @@ impl TileJob {
         self.set_needed(self.needed + memory)
     }
 
-    /// Charges the reservation for whatever `bytes` exceeds the most so far.
+    /// Notes that `bytes` are needed now, and charges the reservation for any part that is not charged yet.
     fn set_needed(&mut self, bytes: usize) -> Result<(), Interrupted> {
         self.needed = bytes;
         if bytes <= self.charged {
@@ -207,8 +210,7 @@ impl TileJob {
     /// Runs the steps so far, and measures what they have left in the buffers.
     async fn flush(self) -> Result<Self, Interrupted> {
         let (mut job, memory) = self.run(|buffers| Ok(buffers.memory())).await?;
-        // Finishing what is there takes far less than drawing it did.
-        job.size = memory / 12;
+        job.size = memory / FINISHING_SPEEDUP;
         job.set_needed(memory)?;
         Ok(job)
     }

@@ -31,7 +31,7 @@ struct Pool {
     turns: FairSemaphore,
 }
 
-/// It queues a job for each thread, so that none stands idle while the next turn is handed out.
+/// It has two turns for each thread, so that a job is already queued when a thread finishes one.
 static LIGHT_POOL: LazyLock<Pool> = LazyLock::new(|| Pool::start(cores() + 1, 2 * (cores() + 1)));
 static HEAVY_POOL: LazyLock<Pool> = LazyLock::new(|| Pool::start(cores(), cores()));
 

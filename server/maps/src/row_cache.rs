@@ -1,7 +1,7 @@
 //! Caches the decoded rows of the regions that are being looked at, so that their tiles need no query.
 //!
-//! A region is what one tile reads, by the same statement, so PostgreSQL stays the only judge of who
-//! sees what. The rows of each tile that was read are kept, and serve the tiles inside it too. Where
+//! A region is the rows that one view has in one tile. They are kept under the view's key, so PostgreSQL
+//! stays the only judge of who sees what, and they serve every tile inside that one too. Where
 //! many small tiles are read close together, the region a few zooms up is prefetched. After a write,
 //! only the rows around it are read again.
 
@@ -44,6 +44,7 @@ const MAX_AREAS: usize = 16;
 
 const PREFETCH_TIMEOUT: Duration = Duration::from_secs(30);
 
+/// A view, and the tile whose rows the region holds.
 type RegionKey = (Arc<ViewKey>, TileId);
 
 pub struct RowCache {
@@ -95,19 +96,21 @@ impl RowCache {
         tile: TileId,
         now: Position,
     ) -> Option<Arc<Region>> {
+        // The search stops at the widest region that contains the tile, and leaves `key` naming it.
         let mut key = (watched.key.clone(), tile);
         let entry = (0..=tile.z()).find_map(|z| {
             key.1 = tile.ancestor(z);
             self.regions.get(&key)?
         })?;
-        if let Freshness::Current(region) = entry.freshness(watched, key.1, tile, now) {
+        let region_tile = key.1;
+        if let Freshness::Current(region) = entry.freshness(watched, region_tile, tile, now) {
             return Some(region);
         }
         let _editing = entry.editing.lock().await;
-        let edited = match entry.freshness(watched, key.1, tile, now) {
+        let edited = match entry.freshness(watched, region_tile, tile, now) {
             Freshness::Current(region) => return Some(region),
             Freshness::Changed(region, areas) => {
-                let edited = Box::pin(self.edit(watched, key.1, region, &areas)).await;
+                let edited = Box::pin(self.edit(watched, region_tile, region, &areas)).await;
                 edited.ok()?.map(|region| (region, areas))
             }
             Freshness::Stale => None,
@@ -119,7 +122,7 @@ impl RowCache {
         // The rows were read after `now`. A row that has since moved into or out of the areas would be in the
         // region twice or not at all, so the edit is dropped if any later write touches them.
         let after = watched.watch.as_ref()?.fresh_position().await?;
-        let raced = watched.changed_areas((now, after), key.1)?;
+        let raced = watched.changed_areas((now, after), region_tile)?;
         let touched = |raced: &Area| areas.iter().any(|area| overlap(area, raced));
         if raced.iter().any(touched) || !watched.is_unchanged((now, after), tile) {
             return None;
@@ -202,8 +205,8 @@ impl RowCache {
     }
 
     /// `None` if the rows are too many to keep.
-    async fn load(&self, view: &View, bounds: TileId) -> Result<Option<Region>, Error> {
-        let areas: Vec<_> = bounds.sources(view.layer.options.buffer).collect();
+    async fn load(&self, view: &View, region_tile: TileId) -> Result<Option<Region>, Error> {
+        let areas: Vec<_> = region_tile.sources(view.layer.options.buffer).collect();
         let Some(store) = self.read(view, &areas).await? else {
             return Ok(None);
         };
@@ -214,12 +217,12 @@ impl RowCache {
     async fn edit(
         &self,
         watched: &WatchedView,
-        bounds: TileId,
+        region_tile: TileId,
         region: Arc<Region>,
         changed: &[Area],
     ) -> Result<Option<Arc<Region>>, Error> {
         let mut areas = Vec::new();
-        for source in bounds.sources(watched.view.layer.options.buffer) {
+        for source in region_tile.sources(watched.view.layer.options.buffer) {
             let source = to_degrees(source);
             let inside = changed
                 .iter()
@@ -229,6 +232,7 @@ impl RowCache {
         let Some(fresh) = self.read(&watched.view, &areas).await? else {
             return Ok(None);
         };
+        // A guess at the work, by which the pool chooses a thread.
         let size = fresh.size() + region.size() / 8;
         let edited = render_pool::run(size, move || Ok(region.edited(&areas, &fresh))).await?;
         Ok((!edited.is_worn()).then(|| Arc::new(edited)))
@@ -258,13 +262,13 @@ impl Entry {
     fn freshness(
         &self,
         watched: &WatchedView,
-        bounds: TileId,
+        region_tile: TileId,
         tile: TileId,
         now: Position,
     ) -> Freshness {
         let mut current = lock(&self.current);
         let (since, region) = current.clone();
-        let Some(mut areas) = watched.changed_areas((since, now), bounds) else {
+        let Some(mut areas) = watched.changed_areas((since, now), region_tile) else {
             return Freshness::Stale;
         };
         if areas.is_empty() {

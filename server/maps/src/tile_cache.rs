@@ -29,7 +29,7 @@ use crate::watched_view::{Version, ViewKey, WatchedView};
 /// The memory for [`TileCache::prepared_views`].
 const PREPARED_VIEWS_BYTES: u64 = 8 << 20;
 
-/// It lives as long as its snapshot, so a change of metadata empties it.
+/// Holds the finished tiles and the row cache. It lives as long as its snapshot, so a change of metadata empties it.
 pub struct TileCache {
     changes: Changes,
     limits: TileLimits,
@@ -72,6 +72,7 @@ pub struct ServedTile {
 
 #[derive(Clone, Copy)]
 pub enum Origin {
+    /// It was there already, finished.
     Cache,
     /// It was drawn from the row cache alone.
     Memory,
@@ -176,7 +177,8 @@ impl TileCache {
         }
     }
 
-    /// Printing a view's statement takes longer than the rest of a cached tile, so it is done once for a session.
+    /// Gives a view its key and its watch. Printing the key's statement takes longer than all else in serving a
+    /// cached tile, so both are remembered for each layer and session.
     fn watch(&self, view: View) -> Result<WatchedView, Error> {
         let Some(prepared) = self.prepared_views.as_ref().filter(|_| view.is_plain()) else {
             return WatchedView::new(view, self.changes);

@@ -15,7 +15,7 @@ use crate::view::View;
 
 pub static HASHER: LazyLock<foldhash::fast::RandomState> = LazyLock::new(Default::default);
 
-/// Equal for the callers who see the same features, and for no others. The statement holds the role's
+/// Callers with equal keys see the same features. The statement, which is never run, holds the role's
 /// columns and rule, the filters, and exactly those session values that the rule reads.
 #[derive(PartialEq, Eq)]
 pub struct ViewKey {
@@ -48,8 +48,9 @@ pub struct WatchedView {
 /// Taken before rows are read, to tell later whether what was made of them is still current.
 #[derive(Clone, Copy)]
 pub enum Version {
+    /// Current for as long as no later change touches it.
     At(Position),
-    /// Changes cannot be seen, and the layer has a `max_age`.
+    /// Changes cannot be seen, so it counts as current until the layer's `max_age` is up.
     Until(Instant),
 }
 
@@ -93,11 +94,11 @@ impl WatchedView {
         if since >= until || !watch.has_changed(since) {
             return Some(Vec::new());
         }
-        let sources: Vec<_> = tile.sources(layer.options.buffer).map(to_degrees).collect();
+        let boxes: Vec<_> = tile.sources(layer.options.buffer).map(to_degrees).collect();
         // If the statement reads the layer's table twice, a changed row can affect rows that lie elsewhere.
-        let located = (!self.key.statement.rereads_root()).then_some(layer.table);
-        watch.areas(located, between, |area| {
-            sources.iter().any(|source| overlap(source, area))
+        let table_with_areas = (!self.key.statement.rereads_root()).then_some(layer.table);
+        watch.areas(table_with_areas, between, |area| {
+            boxes.iter().any(|tile_box| overlap(tile_box, area))
         })
     }
 

@@ -195,7 +195,8 @@ impl<'a> Inputs<'a> {
         Ok(values)
     }
 
-    /// `is_literal` says that lowering makes one literal of it, if it takes scalars.
+    /// One argument, or one field of an input object. `is_literal` says that lowering makes one literal of it, if it
+    /// takes scalars, so that a variable here can have a slot.
     fn member(
         &mut self,
         given: Given<'a>,
@@ -213,13 +214,14 @@ impl<'a> Inputs<'a> {
             return Ok(None);
         };
         let value = self.value(given, expected, &input.takes)?;
-        if let (Some(name), Some(all), Given::Json(json)) = (variable, &mut self.slots, given) {
+        if let (Some(name), Some(slots), Given::Json(json)) = (variable, &mut self.slots, given) {
             let (variable, is_list) = (name.clone(), expected.is_list());
             let slot = SlotVariable { variable, is_list };
             if slot.takes(json) {
+                // `resolve` has just marked it as read, which would make it shape the plan.
                 self.read.get_mut().remove(name.as_str());
-                all.push(slot);
-                return Ok(Some(InputValue::Variable(all.len() - 1, Box::new(value))));
+                slots.push(slot);
+                return Ok(Some(InputValue::Variable(slots.len() - 1, Box::new(value))));
             }
         }
         Ok(Some(value))

@@ -84,8 +84,10 @@ impl<'a> Authorizer<'a> {
             Expr::Ordinal => return Ok(()),
             Expr::Masked(..) => return Err(not_from_authorizer()),
         };
-        let mask = reading.permission.fields.get(name).filter(|_| known);
-        if let Some(mask) = mask.ok_or_else(|| reading.table.no_such_field(name))? {
+        let permitted = reading.permission.fields.get(name).filter(|_| known);
+        // An inherited role may see a field in only some of its rows: those that pass the mask.
+        let mask = permitted.ok_or_else(|| reading.table.no_such_field(name))?;
+        if let Some(mask) = mask {
             *value = Expr::Masked(mask.clone(), Box::new(value.clone()));
         }
         Ok(())

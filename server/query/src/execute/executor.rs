@@ -44,7 +44,7 @@ impl Executor {
         json.collect().await
     }
 
-    /// Streams the rows of a [`crate::Scan`], all from one snapshot.
+    /// Streams the rows of a [`crate::Scan`], all from one snapshot of the database.
     pub fn scan(
         &self,
         statement: Statement,

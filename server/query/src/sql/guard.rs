@@ -1,8 +1,8 @@
 //! Keeps a caller's filter from failing on rows that the role cannot see.
 //!
-//! PostgreSQL tests conditions in whatever order is cheapest, and reads an operand only when a row gets that far. So
+//! PostgreSQL tests conditions in whatever order is cheapest, and casts an operand only when a row gets that far. So
 //! `name LIKE 'Sec%' AND id = 'not a number'` would fail exactly if such a name exists, hidden or not. Two things prevent
-//! that: operands are read before any row is, and a test that can fail on some rows runs only on those that pass the rule.
+//! that: operands are cast before any row is read, and a test that can fail on some rows runs only on those that pass the rule.
 
 use platmap_model::filter::{
     Comparison, Operand, OperandType, Operation, Operator, Related, RowSource, SpatialPredicate,
@@ -14,7 +14,7 @@ use super::printer::{Printer, RowAlias};
 use super::text::{Sql, sql};
 
 impl<'a> Printer<'a> {
-    /// All of `parts`, among which are rules.
+    /// The `AND` of `parts`, which are the role's rules and the caller's filters.
     pub(super) fn guarded(&mut self, parts: &[BoolExp], row: RowAlias<'a>) -> Sql {
         let (rules, filters): (Vec<_>, Vec<_>) = parts
             .iter()
@@ -27,6 +27,7 @@ impl<'a> Printer<'a> {
             (vec![rules.clone()], Vec::new(), Vec::new());
         for filter in filters {
             let prefilter = self.prefilter(filter, row, &mut operands);
+            // An exact prefilter is the filter itself, which then needs no guarded copy.
             let is_exact =
                 is_safe(filter) || matches!(filter, BoolExp::Compare(_, Comparison::Box(_)));
             if prefilter.is_none() || !is_exact {
@@ -49,7 +50,7 @@ impl<'a> Printer<'a> {
         sql!("({})", Sql::join(unguarded, " AND "))
     }
 
-    /// The operands of a safe filter that PostgreSQL may refuse to read.
+    /// The operands of a safe filter that PostgreSQL may refuse to cast.
     fn collect_cast_checks(
         &mut self,
         filter: &BoolExp,
@@ -85,7 +86,7 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// A safe test that every row passes which passes `filter`, so that the spatial index still serves.
+    /// A test that cannot fail and that `filter` implies. It stands outside the guard, where an index can serve it.
     fn prefilter(
         &mut self,
         filter: &BoolExp,
@@ -150,7 +151,7 @@ impl<'a> Printer<'a> {
     }
 }
 
-/// Whether the filter cannot fail on any row once its operands have been read.
+/// Whether the filter cannot fail on any row once its operands have been cast.
 fn is_safe(filter: &BoolExp) -> bool {
     match filter {
         BoolExp::And(parts) | BoolExp::Or(parts) => parts.iter().all(is_safe),

@@ -94,7 +94,8 @@ impl<'a> Printer<'a> {
         let table = self.catalog.table(source.table());
         let mut row = self.new_row(table, from);
         let name = self.relation(table, arguments);
-        let (rows, link) = match (source, from, &self.written_rows) {
+        // `source_test` is any condition that the source itself brings, such as a relationship's join.
+        let (rows, source_test) = match (source, from, &self.written_rows) {
             (RowSource::Table(_), None, Some(written)) => {
                 (sql!("unnest({}::{}[])", written, name), None)
             }
@@ -130,9 +131,9 @@ impl<'a> Printer<'a> {
                 (name, None)
             }
         };
-        let condition = match link {
-            Some(link) if filter.is_true() => link,
-            Some(link) => sql!("{} AND {}", link, self.condition(filter, row)),
+        let condition = match source_test {
+            Some(source_test) if filter.is_true() => source_test,
+            Some(source_test) => sql!("{} AND {}", source_test, self.condition(filter, row)),
             None => self.condition(filter, row),
         };
         (

@@ -12,20 +12,20 @@ use crate::{AgentQuery, Authorized, Select, Shape};
 impl Authorized<'_, Select> {
     /// Fails if a rule reads a session variable that is missing.
     pub fn print(self) -> Result<Statement, Error> {
-        let (by, select) = self.into_parts();
-        let table = by.catalog.table(select.rows.source.table());
+        let (authorizer, select) = self.into_parts();
+        let table = authorizer.catalog.table(select.rows.source.table());
         if table.schema.agent.is_some() {
-            let query = AgentQuery::new(by, &select, None)?;
+            let query = AgentQuery::new(authorizer, &select, None)?;
             return Ok(Statement::for_agent(table.source.clone(), query));
         }
-        let mut printer = Printer::new(by);
+        let mut printer = Printer::new(authorizer);
         let full_form = printer.full_form(&select);
         let may_be_short = printer.copies.are_few() && printer.is_small_and_repeatable(&full_form);
         if may_be_short {
-            let mut second = Printer::new(by);
-            second.form = Form::Short;
-            printer.short_form = Some(ShortForm::new(&second.select(&select, None)));
-            debug_assert_eq!(second.parameters, printer.parameters);
+            let mut short_printer = Printer::new(authorizer);
+            short_printer.form = Form::Short;
+            printer.short_form = Some(ShortForm::new(&short_printer.select(&select, None)));
+            debug_assert_eq!(short_printer.parameters, printer.parameters);
         }
         printer.finish(&full_form, table.id)
     }

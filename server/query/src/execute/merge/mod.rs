@@ -1,9 +1,9 @@
 //! Sends quick reads with the same SQL to PostgreSQL in one statement.
 //!
 //! Most of what a quick read costs is the round trip and the setting up of its plan, which several reads can share.
-//! A read that finds no other with its SQL running is sent at once. Otherwise it waits in a queue until the running
-//! statement ends or enough reads wait, and then they are sent together. Each read still runs after it arrived, with its own
-//! values.
+//! A read that finds no other with its SQL running is sent at once. So is one whose SQL has not lately been quick.
+//! Otherwise it waits in a queue until the running statement ends or enough reads wait, and then they are sent together.
+//! Each read still runs after it arrived, with its own values.
 //!
 //! Quick reads are sent in their short form, alone or merged. If a merged statement fails or takes long, or an answer
 //! is too long for the short form, each read that it concerns is run again by itself, in full.

@@ -23,7 +23,7 @@ const CHECK_INTERVAL: u32 = 16;
 /// How long a merged statement may take.
 const MERGED_TIMEOUT: u32 = 60;
 
-/// How often a statement that has ended yields to the runtime, so that requests which have arrived can join the next.
+/// How many times a statement that has ended yields to the runtime, so that requests which have arrived can join the next.
 const MOST_YIELDS: usize = 6;
 
 pub(super) struct Queue {
@@ -39,8 +39,9 @@ pub(super) struct Queue {
 #[derive(Default)]
 struct State {
     waiting: Vec<WaitingRead>,
-    /// The number of the latest run, and when it started if it has not ended.
+    /// The number of the latest [`Run`].
     latest_run: u64,
+    /// When that run started. `None` once it has ended.
     running_since: Option<Instant>,
     last_ended: Option<Instant>,
     is_checked_by_timer: bool,
@@ -99,6 +100,7 @@ impl Queue {
         }
     }
 
+    /// Decides whether a read runs alone, now, or with others.
     pub async fn join(self: &Arc<Self>, statement: &Statement) -> Turn {
         let turn = self.take_turn(statement);
         if !matches!(&turn, Turn::Alone(run) if run.is_back_to_back) {
