@@ -47,7 +47,7 @@ async fn scrape(State(state): State<Arc<MetricsState>>, headers: HeaderMap) -> R
         return Protocols.refusal("/metrics", &error, true);
     }
     let snapshot = state.engine.snapshot();
-    // Counters are kept all the time, in `METRICS`. Gauges are measured for each scrape.
+    // `METRICS` is kept up to date all the time. What goes on this page is measured for each scrape.
     let page = Page::default();
     measure_memory(&snapshot, &page);
     measure_pools(&snapshot, &page);

@@ -65,7 +65,7 @@ impl Grant {
         let default_role = self.default.role().as_str();
         let role = role.filter(|role| !role.is_empty()).unwrap_or(default_role);
         if !self.allowed_roles.iter().any(|allowed| allowed == role) {
-            // Apps entry for Hasura look for these words.
+            // Apps written for Hasura look for these words.
             let message = "Your requested role is not in allowed roles";
             return Err(Error::new(Code::AccessDenied, message).with_status(400));
         }

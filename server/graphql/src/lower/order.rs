@@ -21,7 +21,7 @@ impl Lowering<'_> {
     fn key(self, key: &str, how: &InputValue, table: &Table) -> Result<Vec<Order>, Error> {
         let named = |suffix| table.fields.get(key.strip_suffix(suffix)?);
         if let Some(field) = table.fields.get(key) {
-            let related = match reach(field) {
+            let related = match sort_target(field) {
                 SortTarget::Value(value) => return Ok(vec![sorted(value, how)]),
                 SortTarget::Rows(related) => related,
             };
@@ -33,8 +33,8 @@ impl Lowering<'_> {
             return Ok(inner.into_iter().map(through).collect());
         }
         match (
-            named("_distance").map(reach),
-            named("_aggregate").map(reach),
+            named("_distance").map(sort_target),
+            named("_aggregate").map(sort_target),
         ) {
             (Some(SortTarget::Value(value)), _) => {
                 let origin = Literal::from_input(&how["from"], &value.data_type());
@@ -59,7 +59,7 @@ enum SortTarget {
     Rows(Box<Related>),
 }
 
-fn reach(field: &Field) -> SortTarget {
+fn sort_target(field: &Field) -> SortTarget {
     let source = match field {
         Field::Column(column) => return SortTarget::Value(Expr::column(column)),
         Field::Relationship(relationship) => RowSource::Relationship(relationship.clone()),
