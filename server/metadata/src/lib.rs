@@ -15,6 +15,7 @@ mod list;
 mod locate;
 mod names;
 mod object;
+mod positional;
 mod record;
 pub mod references;
 mod rename;

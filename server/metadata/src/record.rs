@@ -6,9 +6,12 @@
 use std::fmt;
 use std::marker::PhantomData;
 
-use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, MapAccess};
+use serde::de::value::MapDeserializer;
+use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, MapAccess, SeqAccess};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
+
+use crate::positional;
 
 /// Keys that are kept but not acted on.
 pub type OtherKeys = Map<String, Value>;
@@ -62,7 +65,7 @@ macro_rules! record {
 
             impl<'de $(, $generic: $crate::record::Field)?> serde::Deserialize<'de> for $name$(<$generic>)? {
                 fn deserialize<D: serde::Deserializer<'de>>(from: D) -> Result<Self, D::Error> {
-                    from.deserialize_map(RecordVisitor(std::marker::PhantomData))
+                    from.deserialize_struct(Self::NAME, Self::KEYS, RecordVisitor(std::marker::PhantomData))
                 }
             }
 
@@ -112,6 +115,21 @@ impl<'de, R: Record> de::Visitor<'de> for RecordVisitor<R> {
 
     fn visit_map<M: MapAccess<'de>>(self, map: M) -> Result<R, M::Error> {
         R::read(map)
+    }
+
+    fn visit_seq<S: SeqAccess<'de>>(self, mut list: S) -> Result<R, S::Error> {
+        let Some((keys, required)) = positional::keys_of(R::NAME) else {
+            return Err(de::Error::invalid_type(de::Unexpected::Seq, &self));
+        };
+        let mut values: Vec<Value> = Vec::new();
+        while let Some(value) = list.next_element()? {
+            values.push(value);
+        }
+        if !(required..=keys.len()).contains(&values.len()) {
+            return Err(de::Error::invalid_length(values.len(), &self));
+        }
+        let entries = keys.iter().copied().zip(values);
+        R::read(MapDeserializer::<_, serde_json::Error>::new(entries)).map_err(de::Error::custom)
     }
 }
 

@@ -61,6 +61,25 @@ fn numbers_keep_their_digits() {
 }
 
 #[test]
+fn an_object_that_was_stored_as_a_list_is_still_read() {
+    let document = |introspection: Value, role: Value, column: Value| {
+        json!({"version": 3, "graphql_schema_introspection": introspection, "inherited_roles": [role],
+            "sources": [{"name": "default", "tables": [{"table": "t", "configuration": {"column_config": {"c": column}}}]}]})
+    };
+    let lists = document(json!([]), json!(["both", ["a", "b"]]), json!([]));
+    let role = json!({"role_name": "both", "role_set": ["a", "b"]});
+    let objects = document(json!({}), role, json!({}));
+    assert_eq!(Metadata::from_json(&lists).unwrap().to_json(), objects);
+    for refused in [
+        json!({"version": 3, "api_limits": {"depth_limit": []}}),
+        json!({"version": 3, "graphql_schema_introspection": [[], []]}),
+        json!({"version": 3, "backend_configs": []}),
+    ] {
+        assert!(Metadata::from_json(&refused).is_err(), "{refused}");
+    }
+}
+
+#[test]
 fn entries_that_do_not_parse_are_kept() {
     assert_round_trip(
         r#"{"version": 3, "actions": [5, {"name": [], "permissions": "all"}], "custom_types": {"objects": 1}, "cron_triggers": {"a": 1},
