@@ -108,9 +108,6 @@ fn table_entry(visitor: &mut dyn Visitor, entry: &mut TableMetadata) {
         visitor.visit_required(table, [&mut relationship.name]);
         join(visitor, table, &mut relationship.using);
     }
-    for field in &mut entry.computed_fields {
-        visitor.visit_required(table, [&mut field.name]);
-    }
     for relationship in &mut entry.remote_relationships {
         relationship.edit_target(|target| near_side(visitor, table, target));
     }
@@ -124,7 +121,6 @@ fn permissions(visitor: &mut dyn Visitor, table: &QualifiedName, entry: &mut Tab
     for grant in &mut entry.select_permissions {
         let rule = &mut grant.permission;
         visitor.visit_required(table, listed(&mut rule.columns).into_iter().flatten());
-        visitor.visit_required(table, &mut rule.computed_fields);
         visit_rule(visitor, table, &mut rule.filter);
     }
     for grant in &mut entry.insert_permissions {
