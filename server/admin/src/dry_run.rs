@@ -13,14 +13,16 @@ use crate::postgres::failure;
 /// Each column of each table, with the table's file and the rows that this session has lately deleted and inserted.
 const COLUMNS: &str = "
     SELECT t.relid::bigint, a.attnum, format('%I.%I', t.schemaname, t.relname), quote_ident(a.attname),
-        pg_relation_filenode(t.relid)::bigint, t.n_tup_del, t.n_tup_ins
-    FROM pg_stat_xact_user_tables t JOIN pg_attribute a ON a.attrelid = t.relid AND a.attnum > 0 AND NOT a.attisdropped
+        CASE WHEN c.relkind = 'r' THEN pg_relation_filenode(t.relid)::bigint END, t.n_tup_del, t.n_tup_ins
+    FROM pg_stat_xact_user_tables t JOIN pg_class c ON c.oid = t.relid
+    JOIN pg_attribute a ON a.attrelid = t.relid AND a.attnum > 0 AND NOT a.attisdropped
     WHERE t.schemaname <> 'platmap'";
 
 /// Its names are quoted.
 struct Table {
     name: String,
     /// `TRUNCATE` gives a table a new one, as does whatever rewrites it.
+    /// `None` for a materialized view, whose refresh is no loss.
     file: Option<i64>,
     deleted: i64,
     inserted: i64,

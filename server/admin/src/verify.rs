@@ -42,6 +42,7 @@ struct Scratch {
 
 impl Change<'_> {
     pub async fn verify_migrations(&mut self, args: Args<'_>) -> Result<Value, Error> {
+        self.refuse_in_dry_run("verify_migrations")?;
         let migrations: Vec<Migration> = args.required("migrations")?;
         let database = self.target(args).await?.source.database;
         self.commit().await?;

@@ -8,7 +8,9 @@ const SCHEMA: &str = "
     create table owners (id int primary key);
     create table lots (id int, owner_id int references owners);
     insert into owners values (1), (2);
-    insert into lots values (1, 1), (2, 1), (3, 2);";
+    insert into lots values (1, 1), (2, 1), (3, 2);
+    create materialized view filled as select id from owners;
+    create materialized view unfilled as select id from owners with no data;";
 
 fn run_sql(sql: &str) -> Value {
     json!({"type": "run_sql", "args": {"sql": sql}})
@@ -38,6 +40,8 @@ async fn truncated_rows_are_a_loss_and_rewritten_ones_are_not() {
             json!([lots(3)]),
         ),
         ("delete from lots where id = 1", json!([lots(1)])),
+        ("refresh materialized view filled", json!([])),
+        ("refresh materialized view unfilled", json!([])),
         (
             "delete from lots where id = 1; alter table lots alter id type bigint",
             json!([lots(1)]),
@@ -67,6 +71,8 @@ async fn what_cannot_be_rolled_back_is_refused_and_not_run() {
         run_sql("delete from lots; commit; select 1"),
         json!({"type": "bulk_keep_going", "args": [run_sql("delete from lots")]}),
         json!({"type": "run_migration", "args": {"step": step}}),
+        json!({"type": "bulk", "args": [run_sql("delete from lots"), {"type": "verify_migrations", "args": {"migrations": []}}]}),
+        json!({"type": "cleanup_event_trigger_logs", "args": {"event_trigger_name": "any", "clear_older_than": 0}}),
     ] {
         let refusal = try_out(&app, &action).await.text();
         assert!(refusal.contains("cannot be rolled back"), "{refusal}");

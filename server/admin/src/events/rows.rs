@@ -198,6 +198,7 @@ impl Change<'_> {
         &mut self,
         args: Args<'_>,
     ) -> Result<Value, Error> {
+        self.refuse_in_dry_run("cleanup_event_trigger_logs")?;
         let (name, source) = self.event_source(args).await?;
         let trigger: String = args.required("event_trigger_name")?;
         let (cleanup, queue): (Cleanup, _) = (
