@@ -156,6 +156,7 @@ impl Change<'_> {
             return self.reload().await;
         }
         self.refuse_in_dry_run("a migration that runs outside a transaction, or ends one,")?;
+        self.resolve_baseline().await?;
         let mut connection = target.source.database.scripts.connect().await?;
         connection.execute("BEGIN").await.map_err(failure)?;
         target.ledger(&mut connection).start(step).await?;

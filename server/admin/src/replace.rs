@@ -1,6 +1,6 @@
 //! The actions on the metadata as a whole: export, replace, clear, reload, and its inconsistencies.
 
-use platmap_metadata::{Args, Object};
+use platmap_metadata::{Args, Object, take_unlisted_cron_triggers};
 use platmap_model::{Catalog, Code, Error, Metadata};
 use platmap_outbound::remote::introspect;
 use platmap_project::DEFAULT_SOURCE;
@@ -24,10 +24,8 @@ pub fn blank(options: &Options) -> Result<Metadata, Error> {
 impl Change<'_> {
     pub async fn export(&mut self, with_version: bool) -> Result<Value, Error> {
         let stored = self.read().await?;
-        let mut document = match stored.document.revision() {
-            Ok(revision) => revision.draft().without_unlisted_cron_triggers().to_json(),
-            Err(_) => stored.document.to_json(),
-        };
+        let mut document = stored.document.to_json();
+        take_unlisted_cron_triggers(&mut document);
         order(&mut document);
         Ok(if with_version {
             json!({"resource_version": stored.version, "metadata": document})
@@ -52,16 +50,13 @@ impl Change<'_> {
         if options.flag("if_changed")? && stored.replaced_with.as_ref() == Some(&checksum) {
             return self.inconsistencies().await;
         }
-        let source = items(&stored.document.to_json(), "sources")
-            .first()
-            .cloned();
+        let old = stored.document.to_json();
+        let source = items(&old, "sources").first().cloned();
         let source = source.unwrap_or_else(|| new_source(DEFAULT_SOURCE));
         let document = upgrade(document.clone(), &source)
             .map_err(|cause| Error::unreadable(cause.message()))?;
         let mut metadata = Metadata::from_json(&document)?;
-        if let Ok(old) = stored.document.revision() {
-            metadata.keep_unlisted_cron_triggers(&old.metadata);
-        }
+        metadata.keep_unlisted_cron_triggers(old);
         self.shared.remotes.forget(|_, has_answered| !has_answered);
         self.shared.agents.forget(|_, _| true);
         let mut revision = Revision::new(metadata);

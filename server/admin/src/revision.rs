@@ -1,4 +1,4 @@
-//! A version of the metadata, which is resolved at most once, and the row that stores the current one.
+//! A version of the metadata with its catalog, and the row that stores the current one.
 
 use std::sync::Arc;
 
@@ -9,7 +9,7 @@ use serde_json::Value;
 #[derive(Clone)]
 pub struct Revision {
     pub metadata: Arc<Metadata>,
-    /// `None` until somebody needs it: see `Change::resolve`.
+    /// `None` until `Change::resolve` needs it, and again after `Change::reload`, since the schema may then have changed.
     pub catalog: Option<Arc<Catalog>>,
 }
 

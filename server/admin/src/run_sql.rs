@@ -89,6 +89,7 @@ impl Change<'_> {
             let message = "read-only SQL cannot begin or end a transaction";
             return Err(Error::new(Code::NotSupported, message));
         }
+        self.resolve_baseline().await?;
         let mut connection = source.database.scripts.connect().await?;
         if read_only || ends_transactions {
             let begin = if read_only {

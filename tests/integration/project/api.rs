@@ -353,3 +353,40 @@ async fn malformed_requests_say_where_they_are_wrong() {
     }
     assert_eq!(export(&app).await, before);
 }
+
+#[tokio::test]
+async fn a_stored_document_that_does_not_parse_keeps_its_unlisted_cron_triggers() {
+    let app = App::start(SCHEMA).await;
+    let sound = export(&app).await;
+    let trigger = json!({"name": "tick", "schedule": "0 3 1 1 *", "webhook": "http://127.0.0.1:1"});
+    app.metadata("create_cron_trigger", trigger).await;
+    let damage =
+        r#"update platmap.metadata set document = (document::jsonb || '{"layers": 7}')::json"#;
+    app.database.sql(damage).await;
+
+    let damaged = export(&app).await;
+    assert_eq!(
+        (&damaged["layers"], damaged.get("cron_triggers")),
+        (&json!(7), None)
+    );
+    app.metadata("replace_metadata", sound).await;
+    let kept = app.metadata("get_cron_triggers", json!({})).await;
+    assert_eq!(kept["cron_triggers"][0]["name"], "tick");
+}
+
+#[tokio::test]
+async fn a_bulk_is_checked_against_the_schema_from_before_its_sql() {
+    let sql = "create table signs (id int primary key, name text, geom geometry(Point, 4326))";
+    let app = App::start(sql).await;
+    app.track(&["signs"]).await;
+    let mut document = export(&app).await;
+    document["layers"] = json!([{"table": "signs", "text": ["name"]}]);
+    app.metadata("replace_metadata", document).await;
+    let drop = json!({"sql": "alter table signs drop name", "no_transaction": true});
+    let bulk = json!([
+        action("set_api_limits", &json!({})),
+        action("run_sql", &drop)
+    ]);
+    let refused = refusal(&app, "bulk", bulk).await;
+    assert_says(&refused.to_string(), &["is not a property of the layer"]);
+}

@@ -9,7 +9,7 @@ use super::limits::{ApiLimits, IntrospectionOptions};
 use super::remote::RemoteSchemaMetadata;
 use super::saved::{AllowedCollection, QueryCollection, RestEndpoint};
 use super::source::{BackendConfigs, SourceMetadata};
-use super::trigger::{CronTrigger, Network};
+use super::trigger::{CronTrigger, Network, take_unlisted_cron_triggers};
 use crate::deferred::Deferred;
 use crate::error::Error;
 use crate::json::parse;
@@ -77,19 +77,12 @@ impl Metadata {
         self.sources.iter().filter(|it| it.is_postgres()).count() <= 1
     }
 
-    /// The document as it is exported.
-    #[must_use]
-    pub fn without_unlisted_cron_triggers(mut self) -> Self {
-        self.cron_triggers.retain(|trigger| !trigger.is_unlisted());
-        self
-    }
-
     /// An export lacks the unlisted cron triggers, so a document that replaces `old` removes none. It may redefine them.
-    pub fn keep_unlisted_cron_triggers(&mut self, old: &Self) {
-        for trigger in old.cron_triggers.iter().filter(|it| it.is_unlisted()) {
+    pub fn keep_unlisted_cron_triggers(&mut self, mut old: Value) {
+        for trigger in take_unlisted_cron_triggers(&mut old) {
             let mut own = self.cron_triggers.iter();
             if own.all(|own| own["name"] != trigger["name"]) {
-                self.cron_triggers.push(trigger.clone());
+                self.cron_triggers.push(Deferred::new(trigger));
             }
         }
     }

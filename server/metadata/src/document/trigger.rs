@@ -1,5 +1,7 @@
 //! Event triggers, cron triggers and the TLS allow list. The keys that say how to deliver are the outbound crate's to read.
 
+use serde_json::Value;
+
 use super::permission::ColumnSelection;
 use crate::deferred::Deferred;
 use crate::record::record;
@@ -44,12 +46,23 @@ record! {
     }
 }
 
-impl Deferred<CronTrigger> {
-    /// Whether exports leave it out.
-    pub fn is_unlisted(&self) -> bool {
-        self.parse()
-            .is_ok_and(|trigger| trigger.include_in_metadata == Some(false))
+/// Removes and returns the cron triggers that exports leave out.
+///
+/// It takes JSON, since a stored document that does not parse can still be exported and replaced.
+pub fn take_unlisted_cron_triggers(document: &mut Value) -> Vec<Value> {
+    let Some(Value::Array(triggers)) = document.get_mut("cron_triggers") else {
+        return Vec::new();
+    };
+    let is_unlisted =
+        |trigger: &mut Value| trigger.get("include_in_metadata") == Some(&Value::Bool(false));
+    let unlisted: Vec<_> = triggers.extract_if(.., is_unlisted).collect();
+    if triggers.is_empty()
+        && !unlisted.is_empty()
+        && let Value::Object(keys) = document
+    {
+        keys.shift_remove("cron_triggers");
     }
+    unlisted
 }
 
 record! {
