@@ -197,7 +197,7 @@ impl Change<'_> {
             };
             let checked = connection.execute(check_deferred).await;
             checked.map_err(|cause| located(&part.file, failure(cause)))?;
-            postgres::reset_session(connection).await?;
+            postgres::reset_session(connection, &target.source.database.scripts).await?;
             if let Some(before) = before {
                 self.apply_renames(&target.source, &before).await?;
             }

@@ -87,8 +87,9 @@ pub async fn commit(mut connection: Lease) -> Result<(), Error> {
     Ok(())
 }
 
-pub async fn reset_session(connection: &mut PgConnection) -> Result<(), Error> {
-    connection.execute(RESET).await.map(drop).map_err(failure)
+pub async fn reset_session(connection: &mut PgConnection, of: &Database) -> Result<(), Error> {
+    connection.execute(RESET).await.map_err(failure)?;
+    of.restore_settings(connection).await
 }
 
 /// Ends a connection that ran a script outside our transactions, committing what the script left open.
@@ -100,7 +101,7 @@ pub async fn finish_own_connection(mut connection: PgConnection) -> Result<(), E
             return Err(failure(cause));
         }
     }
-    reset_session(&mut connection).await?;
+    connection.execute(RESET).await.map_err(failure)?;
     connection.close().await.map_err(failure)
 }
 

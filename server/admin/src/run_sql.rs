@@ -58,7 +58,7 @@ impl Change<'_> {
             .filter(|one| one.control().is_none())
             .collect();
         let answer = answer(connection, &statements).await?;
-        postgres::reset_session(connection).await?;
+        postgres::reset_session(connection, &source.database.scripts).await?;
         match before {
             Some(before) if checks == Some(false) => self.apply_renames(&source, &before).await?,
             Some(before) => {

@@ -63,6 +63,7 @@ impl Shared {
             *served = Some(version);
             for (_, database) in snapshot.databases() {
                 database.note_schema_change();
+                database.reread_dates();
             }
             self.pools.keep_only(&snapshot);
             self.engine.replace(snapshot);

@@ -116,6 +116,7 @@ impl Pools {
             Some((known, pool)) if *known == key => pool.clone(),
             _ => {
                 let mut primary = settings(parse_url(&key.0)?, info, options)?;
+                primary.dates = database.scripts.options().dates.clone();
                 if !is_placed {
                     primary.replicas = replicas(source, is_only, options)?;
                 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use platmap_model::Error;
-use sqlx::PgConnection;
+use sqlx::{AssertSqlSafe, Executor, PgConnection};
 use tokio::sync::watch;
 
 use crate::failure::{self, FailedStatement};
@@ -96,6 +96,22 @@ impl Database {
         for server in self.replicas().chain([&self.0.primary]) {
             server.pool().connector().note_schema_change();
         }
+    }
+
+    /// Has the time zone read again. Call it only where cached results are dropped too, since they may depend on the zone.
+    pub fn reread_dates(&self) {
+        self.options().dates.expire();
+    }
+
+    /// Gives a session its time zone, its order of dates and its encoding back. Behind a pooler, `RESET ALL` loses them.
+    pub async fn restore_settings(&self, connection: &mut PgConnection) -> Result<(), Error> {
+        let dates = self.options().dates.current().await;
+        let (_, dates) = dates.map_err(|cause| failure::unavailable(&cause))?;
+        let settings = format!("SET client_encoding = 'UTF8'; {}", dates.to_sql());
+        let restored = connection.execute(AssertSqlSafe(settings)).await;
+        restored
+            .map(drop)
+            .map_err(|cause| self.explain(&cause, None))
     }
 
     /// Makes later reads on replicas wait for a change that was just notified, even one committed with `synchronous_commit = off`.

@@ -4,19 +4,23 @@
 //! get `platmap_query::Executor`, which runs only what the authorizer has returned.
 
 mod database;
+mod dates;
 mod failure;
 mod lane;
 mod liveness;
 mod locks;
+mod login;
 mod options;
 mod pool;
 mod raw_access;
 mod reader;
 mod replicas;
 mod server;
+mod socket;
 mod wal_position;
 
 pub use database::Database;
+pub use dates::Dates;
 pub use failure::{FailedStatement, TOO_LARGE};
 pub use lane::{Demand, Lane};
 pub use options::{DatabaseOptions, Isolation};

@@ -1,12 +1,16 @@
 //! How one source's database is reached and used.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use sqlx::postgres::PgConnectOptions;
 
+use crate::dates::Dates;
+
 #[derive(Clone, Debug)]
 pub struct DatabaseOptions {
     pub connect: PgConnectOptions,
+    pub dates: Arc<Dates>,
     pub max_connections: usize,
     /// How long a request waits for a connection before it is refused.
     pub wait: Duration,
@@ -25,6 +29,7 @@ pub struct DatabaseOptions {
 impl DatabaseOptions {
     pub fn new(connect: PgConnectOptions) -> Self {
         Self {
+            dates: Arc::new(Dates::new(connect.clone())),
             connect,
             max_connections: 50,
             wait: Duration::from_secs(10),
@@ -34,6 +39,15 @@ impl DatabaseOptions {
             isolation: Isolation::ReadCommitted,
             name_constraints: false,
             replicas: Vec::new(),
+        }
+    }
+
+    /// The defaults, for another pool on the same server.
+    #[must_use]
+    pub fn for_other_pool(&self) -> Self {
+        Self {
+            dates: self.dates.clone(),
+            ..Self::new(self.connect.clone())
         }
     }
 }

@@ -1,15 +1,19 @@
 //! The connection pool. It costs no round trip on a busy server, where sqlx's own pool would add two to each query.
 
 use std::ops::{Deref, DerefMut};
-use std::sync::{PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock};
 use std::time::{Duration, Instant};
 
-use deadpool::managed::{self, Manager, Metrics, Object, PoolError, QueueMode, RecycleResult};
+use deadpool::managed::{
+    self, Manager, Metrics, Object, PoolError, QueueMode, RecycleError, RecycleResult,
+};
 use futures_util::FutureExt;
 use platmap_model::Error;
+use sqlx::error::BoxDynError;
 use sqlx::postgres::PgConnectOptions;
-use sqlx::{ConnectOptions, Connection, Executor, PgConnection};
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection, Executor, PgConnection};
 
+use crate::dates::{DateSettings, Dates};
 use crate::failure;
 use crate::lane::{Demand, Lanes, Ticket};
 use crate::options::DatabaseOptions;
@@ -41,7 +45,7 @@ impl Pool {
     /// The connection used last is used next, because its caches are warm.
     pub fn new(options: &DatabaseOptions) -> Self {
         let size = options.max_connections.max(1);
-        let built = managed::Pool::builder(Connector::new(options.connect.clone()))
+        let built = managed::Pool::builder(Connector::new(options))
             .max_size(size)
             .queue_mode(QueueMode::Lifo)
             .build();
@@ -90,19 +94,23 @@ impl Pool {
 }
 
 pub struct Pooled {
-    connection: PgConnection,
+    pub connection: PgConnection,
+    /// Those that it started with, and the last version of them that they are known to equal.
+    dates: (u64, DateSettings),
     /// On a replica, how far its server is known to have replayed.
     replayed: Option<WalPosition>,
 }
 
 pub struct Connector {
     options: PgConnectOptions,
+    dates: Arc<Dates>,
     /// When the schema last changed. What was prepared before then may have other types by now.
     schema_changed: RwLock<Option<Instant>>,
 }
 
 impl Connector {
-    pub fn new(options: PgConnectOptions) -> Self {
+    pub fn new(database: &DatabaseOptions) -> Self {
+        let options = database.connect.clone();
         let name = options
             .get_application_name()
             .unwrap_or("platmap")
@@ -112,6 +120,7 @@ impl Connector {
                 .application_name(&name)
                 .statement_cache_capacity(PREPARED_STATEMENTS)
                 .disable_statement_logging(),
+            dates: database.dates.clone(),
             schema_changed: RwLock::default(),
         }
     }
@@ -123,10 +132,12 @@ impl Connector {
             .unwrap_or_else(PoisonError::into_inner) = Some(Instant::now());
     }
 
-    pub async fn connect(&self) -> Result<PgConnection, sqlx::Error> {
-        let mut connection = self.options.connect().await?;
+    pub async fn connect(&self) -> Result<Pooled, BoxDynError> {
+        let (version, dates) = self.dates.current().await?;
+        let mut connection = dates.at_start(&self.options).connect().await?;
         // Compiling a query takes longer than our queries do.
-        connection.execute("SET jit = off").await?;
+        let settings = format!("SET jit = off; {}", dates.to_sql());
+        connection.execute(AssertSqlSafe(settings)).await?;
         // Makes PostgreSQL stop a query whose connection was closed. It needs version 14, and is not on every system.
         if let Err(cause) = connection
             .execute("SET client_connection_check_interval = 250")
@@ -134,29 +145,39 @@ impl Connector {
         {
             tracing::debug!(%cause, "abandoned queries will run to their end");
         }
-        Ok(connection)
+        Ok(Pooled {
+            connection,
+            dates: (version, dates),
+            replayed: None,
+        })
     }
 }
 
 // The rare work is boxed, or each lease would carry its large futures around.
 impl Manager for Connector {
     type Type = Pooled;
-    type Error = sqlx::Error;
+    type Error = BoxDynError;
 
-    async fn create(&self) -> Result<Pooled, sqlx::Error> {
-        Ok(Pooled {
-            connection: self.connect().boxed().await?,
-            replayed: None,
-        })
+    async fn create(&self) -> Result<Pooled, BoxDynError> {
+        self.connect().boxed().await
     }
 
     async fn recycle(
         &self,
-        Pooled { connection, .. }: &mut Pooled,
+        Pooled {
+            connection, dates, ..
+        }: &mut Pooled,
         metrics: &Metrics,
-    ) -> RecycleResult<sqlx::Error> {
+    ) -> RecycleResult<BoxDynError> {
+        if dates.0 != self.dates.version() {
+            let current = self.dates.current().boxed().await?;
+            if current.1 != dates.1 {
+                return Err(RecycleError::message("the time zone has changed"));
+            }
+            *dates = current;
+        }
         if metrics.last_used() > TRUSTED_FOR {
-            connection.ping().boxed().await?;
+            connection.ping().boxed().await.map_err(BoxDynError::from)?;
         }
         let changed = *self
             .schema_changed
@@ -164,7 +185,8 @@ impl Manager for Connector {
             .unwrap_or_else(PoisonError::into_inner);
         let last_checked = metrics.recycled.unwrap_or(metrics.created);
         if changed.is_some_and(|at| at >= last_checked) {
-            connection.clear_cached_statements().boxed().await?;
+            let cleared = connection.clear_cached_statements().boxed().await;
+            cleared.map_err(BoxDynError::from)?;
         }
         Ok(())
     }

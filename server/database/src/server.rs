@@ -46,7 +46,7 @@ impl Server {
         Self::new(DatabaseOptions {
             max_connections: 1,
             prepared_statements: self.options().prepared_statements,
-            ..DatabaseOptions::new(self.options().connect.clone())
+            ..self.options().for_other_pool()
         })
     }
 
@@ -62,6 +62,7 @@ impl Server {
         let connected = timeout(self.options().wait, self.pool().connector().connect()).await;
         connected
             .map_err(|_| failure::unavailable(&"connecting took too long"))?
+            .map(|pooled| pooled.connection)
             .map_err(|cause| failure::unavailable(&cause))
     }
 

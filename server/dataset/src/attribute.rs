@@ -97,6 +97,7 @@ impl Attribute {
             (TypeKind::Money, ..) => cast(stored, "numeric"),
             (TypeKind::Text | TypeKind::Uuid, ..) => stored,
             (TypeKind::Array(_), ..) => stored.apply(Operation::Text),
+            _ if column.data_type.is_range_of_instants() => stored.apply(Operation::Text),
             (_, Kind::Text | Kind::Json, _) => cast(stored, "text"),
             _ => stored,
         };

@@ -163,6 +163,11 @@ impl DataType {
         matches!(self.kind, TypeKind::Json | TypeKind::Jsonb)
     }
 
+    pub fn is_range_of_instants(&self) -> bool {
+        self.name.schema == "pg_catalog"
+            && matches!(self.name.name.as_str(), "tstzrange" | "tstzmultirange")
+    }
+
     pub fn is_temporal(&self) -> bool {
         matches!(
             self.kind,

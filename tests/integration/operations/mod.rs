@@ -7,6 +7,7 @@ mod package;
 mod pools;
 mod replicas;
 mod restart;
+mod time_zone;
 mod tls;
 
 use serde_json::json;

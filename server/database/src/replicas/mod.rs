@@ -44,7 +44,10 @@ struct Replica {
 impl Replicas {
     pub fn of(primary: &Server) -> Option<Self> {
         let replica = |options: &DatabaseOptions| Replica {
-            server: Server::new(options.clone()),
+            server: Server::new(DatabaseOptions {
+                dates: primary.options().dates.clone(),
+                ..options.clone()
+            }),
             health: watch::Sender::new(Health::Behind),
         };
         let replicas = &primary.options().replicas;

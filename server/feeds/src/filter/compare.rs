@@ -8,7 +8,7 @@ use jiff::tz::Offset;
 use platmap_dataset::attribute::{Attribute, cast, kind_of};
 use platmap_formats::spelling::{read_date, read_flag};
 use platmap_formats::{Kind, Value};
-use platmap_model::filter::{Comparison, Operand, Operator};
+use platmap_model::filter::{Comparison, Operand, Operation, Operator};
 use platmap_model::{BoolExp, Error, Expr, Literal, TypeKind};
 
 use super::language::Language;
@@ -49,6 +49,14 @@ pub(super) fn test(value: Expr, operator: Operator, literal: Literal) -> BoolExp
         value,
         Comparison::Operator(operator, Operand::Literal(literal)),
     )
+}
+
+/// A date or a time as feeds give it. Left to itself, PostgreSQL would take an instant's day and hour in the database's zone.
+pub(super) fn in_utc(value: Expr) -> Expr {
+    match value.data_type().kind {
+        TypeKind::TimestampTz => value.apply(Operation::InUtc),
+        _ => value,
+    }
 }
 
 impl Term {
@@ -133,6 +141,11 @@ pub(crate) fn compare(
                 Operator::Neq => BoolExp::Or(vec![tested, is_null(&value, true)]),
                 _ => tested.and(is_null(&value, false)),
             })
+        }
+        (Term::Value(left), Term::Value(right))
+            if left.data_type().kind != right.data_type().kind =>
+        {
+            compare_fields(&in_utc(left), operator, &in_utc(right), is_odata)
         }
         (Term::Value(left), Term::Value(right)) => {
             compare_fields(&left, operator, &right, is_odata)

@@ -7,7 +7,7 @@ use platmap_formats::Kind;
 use platmap_model::filter::{DatePart, Operation, Operator};
 use platmap_model::{BoolExp, Code, Error, Expr, Literal};
 
-use super::compare::{Constant, Term, test};
+use super::compare::{Constant, Term, in_utc, test};
 use super::language::Language;
 
 fn text_of(term: Term) -> Result<Expr, Error> {
@@ -21,7 +21,7 @@ fn text_of(term: Term) -> Result<Expr, Error> {
 
 fn moment_of(term: Term) -> Result<Expr, Error> {
     match term {
-        Term::Value(value) if kind_of(&value.data_type()).is_temporal() => Ok(value),
+        Term::Value(value) if kind_of(&value.data_type()).is_temporal() => Ok(in_utc(value)),
         _ => Err(Error::invalid("expected a field that holds a date")),
     }
 }

@@ -221,27 +221,24 @@ impl Plan {
             .conventions
             .read(value, target.kind)
             .map_err(format_error)?;
-        let text = match (&value, &data_type.kind, &self.time_zone) {
+        let zone = self.time_zone.as_deref().unwrap_or("UTC");
+        let text = match (&value, &data_type.kind) {
             (Value::Null, ..) => return Ok(Literal::NULL),
-            (Value::Text(text), kind, _) if text.is_empty() && *kind != TypeKind::Text => {
+            (Value::Text(text), kind) if text.is_empty() && *kind != TypeKind::Text => {
                 return Ok(Literal::NULL);
             }
-            (Value::Json(json), TypeKind::Array(_), _) if json.starts_with('[') => {
+            (Value::Json(json), TypeKind::Array(_)) if json.starts_with('[') => {
                 let items = serde_json::from_str(json)
                     .map_err(|cause| Error::unreadable(cause.to_string()))?;
                 return Literal::from_json(&items, data_type);
             }
-            (_, TypeKind::Json | TypeKind::Jsonb, _) => {
+            (_, TypeKind::Json | TypeKind::Jsonb) => {
                 let mut json = Vec::new();
                 value.write_json(&mut json);
                 String::from_utf8_lossy(&json).into_owned().into()
             }
-            (Value::Date(date), TypeKind::TimestampTz, Some(zone)) => {
-                format!("{date} 00:00 {zone}").into()
-            }
-            (Value::DateTime(time), TypeKind::TimestampTz, Some(zone)) => {
-                format!("{time} {zone}").into()
-            }
+            (Value::Date(date), TypeKind::TimestampTz) => format!("{date} 00:00 {zone}").into(),
+            (Value::DateTime(time), TypeKind::TimestampTz) => format!("{time} {zone}").into(),
             _ => value.text().unwrap_or_default(),
         };
         Literal::from_text(&text, data_type)

@@ -15,7 +15,9 @@ pub enum Operation {
     /// How many characters the text has.
     Characters,
     DatePart(DatePart),
-    /// Any value as text, spelled as in JSON: a date in ISO 8601, an array as a JSON list.
+    /// A `timestamptz` as the `timestamp` that a clock in UTC shows.
+    InUtc,
+    /// Any value as text, spelled as in JSON: a date in ISO 8601, an instant in UTC, an array as a JSON list.
     Text,
     /// Null in place of a value that is stored in more than this many bytes, which is then never read.
     NullIfLarger(u32),
@@ -170,6 +172,7 @@ impl Operation {
                 DataType::built_in("text")
             }
             Self::Characters | Self::DatePart(_) => DataType::built_in("int4"),
+            Self::InUtc => DataType::built_in("timestamp"),
             Self::HasDimension(_) => DataType::built_in("bool"),
             Self::Transform(srid) | Self::AssumeSrid(srid) => {
                 operand.sibling("geometry", Some(*srid))

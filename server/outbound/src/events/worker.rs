@@ -65,7 +65,7 @@ impl Worker {
             source,
             database: Database::new(DatabaseOptions {
                 max_connections: 2,
-                ..DatabaseOptions::new(database.options().connect.clone())
+                ..database.options().for_other_pool()
             }),
             options,
             holder: rand::random(),

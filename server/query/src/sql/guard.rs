@@ -226,7 +226,7 @@ fn cannot_fail(value: &Expr) -> bool {
             false
         }
         Expr::Masked(_, inner)
-        | Expr::Apply(inner, Operation::Cast(_) | Operation::AssumeSrid(_)) => {
+        | Expr::Apply(inner, Operation::Cast(_) | Operation::InUtc | Operation::AssumeSrid(_)) => {
             !matches!(**inner, Expr::Aggregate(..)) && cannot_fail(inner)
         }
         Expr::Aggregate(related, aggregate) => {

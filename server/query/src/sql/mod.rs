@@ -21,6 +21,7 @@ mod size;
 mod spatial;
 mod statement;
 mod text;
+mod utc;
 mod value;
 mod write;
 

@@ -85,7 +85,8 @@ impl<'a> Printer<'a> {
             ),
             Operation::X => sql!("ST_X(ST_PointOnSurface({}))", as_geometry(value, data_type)),
             Operation::Y => sql!("ST_Y(ST_PointOnSurface({}))", as_geometry(value, data_type)),
-            Operation::Text => sql!("(to_json({}) #>> '{{}}')", value),
+            Operation::InUtc => super::utc::in_utc(value),
+            Operation::Text => super::utc::json_text(value, data_type),
             Operation::NullIfLarger(bytes) => sql!(
                 "(CASE WHEN pg_column_size({0}) <= {1} THEN {0} END)",
                 value,
