@@ -19,3 +19,6 @@ pub use authenticator::{Authenticator, Provider};
 pub use identity::Identity;
 pub use request::{Protocol, Rejection};
 pub use secret::Secret;
+
+/// Firewalls in front of identity providers refuse a request that has none.
+const USER_AGENT: &str = concat!("platmap/", env!("CARGO_PKG_VERSION"));

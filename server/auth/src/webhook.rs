@@ -61,7 +61,10 @@ impl Webhook {
         // A redirect would carry the caller's credentials to wherever it points.
         let client = Client::builder().redirect(redirect::Policy::none());
         Ok(Self {
-            client: client.timeout(TIMEOUT).build()?,
+            client: client
+                .user_agent(crate::USER_AGENT)
+                .timeout(TIMEOUT)
+                .build()?,
             url,
             mode,
         })

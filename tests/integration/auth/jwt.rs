@@ -29,14 +29,14 @@ pub fn viewer() -> Value {
     json!({"x-hasura-role": "viewer", "x-hasura-user-id": "7"})
 }
 
-fn now() -> u64 {
+pub fn now() -> u64 {
     SystemTime::now()
         .duration_since(UNIX_EPOCH)
         .unwrap()
         .as_secs()
 }
 
-fn with(mut object: Value, more: &Value) -> Value {
+pub fn with(mut object: Value, more: &Value) -> Value {
     object
         .as_object_mut()
         .unwrap()
@@ -57,7 +57,7 @@ fn signed_with(secret: &str, claims: &Value) -> String {
     .unwrap()
 }
 
-fn bearer(app: &App, token: &str) -> Client {
+pub fn bearer(app: &App, token: &str) -> Client {
     app.anonymous()
         .header("authorization", &format!("Bearer {token}"))
 }
@@ -67,12 +67,12 @@ pub fn secret(more: &Value) -> String {
     with(json!({"type": "HS256", "key": KEY}), more).to_string()
 }
 
-async fn serve_with(more: Value) -> App {
+pub async fn serve_with(more: Value) -> App {
     serve(&[("HASURA_GRAPHQL_JWT_SECRET", &secret(&more))]).await
 }
 
 /// The private key's file, and the public key.
-fn key_pair(kind: &[&str]) -> (NamedTempFile, String) {
+pub fn key_pair(kind: &[&str]) -> (NamedTempFile, String) {
     let file = NamedTempFile::new().unwrap();
     run(Command::new("openssl")
         .args(["genpkey", "-algorithm"])

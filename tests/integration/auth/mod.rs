@@ -2,6 +2,7 @@
 
 mod browsers;
 mod jwt;
+mod providers;
 mod webhook;
 
 use axum::Router;

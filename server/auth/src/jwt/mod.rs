@@ -3,6 +3,7 @@
 mod claim_path;
 mod claims;
 mod config;
+mod jwk;
 mod mint;
 mod signing_keys;
 mod verifier;

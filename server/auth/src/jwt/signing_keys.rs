@@ -5,7 +5,6 @@ use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, ensure};
 use arc_swap::{ArcSwap, Guard};
-use jsonwebtoken::jwk::{Jwk, PublicKeyUse};
 use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey, Header};
 use moka::sync::Cache;
 use platmap_model::{Code, Error};
@@ -16,7 +15,8 @@ use tokio::sync::Mutex;
 
 use super::claims::Grant;
 use super::config::KeyConfig;
-use crate::cache_headers;
+use super::jwk::signing_key;
+use crate::{USER_AGENT, cache_headers};
 
 const CACHED_TOKENS: u64 = 10_000;
 const FETCH_TIMEOUT: Duration = Duration::from_secs(10);
@@ -132,7 +132,10 @@ impl Jwks {
     /// Fetches the keys, and starts the task that fetches them again whenever they expire.
     async fn start(url: &Url) -> anyhow::Result<Arc<Self>> {
         let published = Arc::new(Self {
-            client: Client::builder().timeout(FETCH_TIMEOUT).build()?,
+            client: Client::builder()
+                .user_agent(USER_AGENT)
+                .timeout(FETCH_TIMEOUT)
+                .build()?,
             url: url.clone(),
             keys: ArcSwap::from_pointee(KeySet::new(Vec::new())),
             last_on_demand: Mutex::default(),
@@ -190,11 +193,4 @@ impl Jwks {
         );
         Ok((KeySet::new(keys), lifetime))
     }
-}
-
-fn signing_key(json: Value) -> Option<(Option<String>, DecodingKey)> {
-    let jwk: Jwk = serde_json::from_value(json).ok()?;
-    let key = DecodingKey::from_jwk(&jwk).ok()?;
-    let signs = jwk.common.public_key_use != Some(PublicKeyUse::Encryption);
-    signs.then_some((jwk.common.key_id, key))
 }

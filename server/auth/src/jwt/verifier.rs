@@ -80,19 +80,36 @@ impl JwtVerifier {
         let header = jsonwebtoken::decode_header(token).map_err(|error| rejection(error.kind()))?;
         let keys = self.keys.including(header.kid.as_deref()).await?;
         let claims = self.decode(token, &header, &keys)?;
+        let expires = self.check_times(&claims)?;
         let verified = Arc::new(VerifiedToken {
             grant: self.config.claims.read(&claims)?,
-            expires: self.expiry(&claims),
+            expires,
         });
         keys.verified.insert(token.into(), verified.clone());
         Ok(verified)
     }
 
-    /// When the token stops being accepted, with the allowed skew.
-    fn expiry(&self, claims: &Value) -> Option<SystemTime> {
-        let seconds = claims.get("exp")?.as_f64()?;
-        let end = UNIX_EPOCH.checked_add(Duration::try_from_secs_f64(seconds).ok()?)?;
-        end.checked_add(self.config.allowed_skew)
+    /// Refuses a token that is not valid now, and returns when it stops being so. Both allow for the skew.
+    ///
+    /// A time may have a fraction, which the library cannot read while JSON numbers keep all their digits.
+    fn check_times(&self, claims: &Value) -> Result<Option<SystemTime>, Error> {
+        let seconds = |name: &str| {
+            let malformed = || rejection(&ErrorKind::InvalidClaimFormat(name.into()));
+            let claim = claims.get(name);
+            claim
+                .map(|it| it.as_f64().ok_or_else(malformed))
+                .transpose()
+        };
+        let skew = self.config.allowed_skew.as_secs_f64();
+        let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64();
+        let (start, end) = (seconds("nbf")?, seconds("exp")?.map(|end| end + skew));
+        if end.is_some_and(|end| end <= now) {
+            return Err(rejection(&ErrorKind::ExpiredSignature));
+        }
+        if start.is_some_and(|start| start - skew > now) {
+            return Err(rejection(&ErrorKind::ImmatureSignature));
+        }
+        Ok(end.and_then(|end| UNIX_EPOCH.checked_add(Duration::try_from_secs_f64(end).ok()?)))
     }
 
     fn decode(&self, token: &str, header: &Header, keys: &KeySet) -> Result<Value, Error> {
@@ -110,8 +127,8 @@ impl JwtVerifier {
     fn validation(&self, algorithm: Algorithm) -> Validation {
         let config = &self.config;
         let mut validation = Validation::new(algorithm);
-        validation.leeway = config.allowed_skew.as_secs();
-        validation.validate_nbf = true;
+        validation.validate_exp = false;
+        validation.validate_nbf = false;
         validation.validate_aud = !config.audience.is_empty();
         validation.required_spec_claims.clear();
         if !config.audience.is_empty() {
