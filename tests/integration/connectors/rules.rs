@@ -237,3 +237,13 @@ async fn a_null_is_related_to_nothing() {
         json!({"countries": [{"iso": null, "namesakes": []}]})
     );
 }
+
+#[tokio::test]
+async fn a_session_variable_may_be_one_item_of_a_list() {
+    let (app, _agent) = world("current").await;
+    let filter = json!({"id": {"_in": ["x-hasura-home", 30]}});
+    let permission = json!({"columns": "*", "filter": filter});
+    permit(&app, "visitor", "countries", permission).await;
+    let visitor = app.role("visitor").header("x-hasura-home", "32");
+    assert_eq!(names(&visitor, "limit: 9").await, "Brazil, Peru");
+}

@@ -65,6 +65,7 @@ operators! {
     MatchesFulltext "_matches_fulltext" "@",
 }
 
+#[derive(Clone, Debug, PartialEq)]
 pub enum OperandType {
     One(DataType),
     List(DataType),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{AggregateFunction, Envelope, Operation, Operator, SpatialPredicate};
+use super::{AggregateFunction, Envelope, Operation, Operator, SessionOperand, SpatialPredicate};
 use crate::catalog::{Column, Function, Relationship, Returns};
 use crate::{DataType, Literal, TableId};
 
@@ -204,8 +204,8 @@ pub enum Comparison {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Operand {
     Literal(Literal),
-    /// A session variable, by its lower-case name.
-    Session(String),
+    /// A value that is made of session variables.
+    Session(Arc<SessionOperand>),
     /// Another value of the same row.
     Sibling(Box<Expr>),
     /// A column of the row that the enclosing rule is about.

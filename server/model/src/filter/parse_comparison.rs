@@ -7,7 +7,7 @@ use super::{
     BoolExp, Comparison, Envelope, Expr, Operand, OperandType, Operation, Operator,
     SpatialPredicate,
 };
-use crate::{DataType, Error, InputValue, Literal, Session, Table, TypeKind};
+use crate::{DataType, Error, InputValue, Literal, Table, TypeKind};
 
 impl Parser<'_> {
     /// A bare value is short for `_eq`.
@@ -73,6 +73,11 @@ impl Parser<'_> {
                 }
             }
             _ => match find_operator(name) {
+                Some(Operator::Contains)
+                    if data_type.kind == TypeKind::Jsonb && data_type.agent.is_none() =>
+                {
+                    return self.json_contains(subject, json);
+                }
                 Some(operator) => self.operator(operator, &data_type, json)?,
                 None if data_type.spatial().is_some() => self.spatial(name, &data_type, json)?,
                 None if data_type.kind == TypeKind::Raster => {
@@ -99,15 +104,29 @@ impl Parser<'_> {
         subject: &DataType,
         json: &InputValue,
     ) -> Result<Option<Comparison>, Error> {
-        let operand = match operator.operand_type(subject) {
-            None => return Ok(None),
-            Some(OperandType::One(data_type)) => self.operand(json, &data_type)?,
-            Some(OperandType::List(item)) => match self.session_variable(json) {
-                Some(variable) => variable,
-                None => Operand::Literal(Literal::list_from_input(json, &item)?),
-            },
+        let Some(takes) = operator.operand_type(subject) else {
+            return Ok(None);
         };
-        Ok(Some(Comparison::Operator(operator, operand)))
+        Ok(Some(Comparison::Operator(
+            operator,
+            self.operand_of(json, takes)?,
+        )))
+    }
+
+    /// A session variable is found whether the row holds it as a string or as a number.
+    fn json_contains(&self, subject: &Expr, json: &InputValue) -> Result<BoolExp, Error> {
+        let contains = |operand| {
+            BoolExp::Compare(
+                subject.clone(),
+                Comparison::Operator(Operator::Contains, operand),
+            )
+        };
+        Ok(match self.operand(json, &subject.data_type())? {
+            Operand::Session(operand) => {
+                BoolExp::Or(operand.json_readings()?.into_iter().map(contains).collect())
+            }
+            fixed => contains(fixed),
+        })
     }
 
     fn spatial(
@@ -215,21 +234,17 @@ impl Parser<'_> {
     }
 
     fn operand(&self, json: &InputValue, data_type: &DataType) -> Result<Operand, Error> {
-        match self.session_variable(json) {
-            Some(variable) => Ok(variable),
-            None => Literal::from_input(json, data_type).map(Operand::Literal),
+        self.operand_of(json, OperandType::One(data_type.clone()))
+    }
+
+    fn operand_of(&self, json: &InputValue, takes: OperandType) -> Result<Operand, Error> {
+        match &takes {
+            _ if self.is_rule() => Operand::from_metadata(&json.to_json()?, takes),
+            OperandType::One(data_type) => {
+                Literal::from_input(json, data_type).map(Operand::Literal)
+            }
+            OperandType::List(item) => Literal::list_from_input(json, item).map(Operand::Literal),
         }
-    }
-
-    fn session_variable(&self, json: &InputValue) -> Option<Operand> {
-        Operand::session_variable(json.as_str()?).filter(|_| self.is_rule())
-    }
-}
-
-impl Operand {
-    /// In metadata, a string that starts with `x-hasura-` stands for that session variable.
-    pub(crate) fn session_variable(text: &str) -> Option<Self> {
-        Session::is_variable(text).then(|| Self::Session(text.to_ascii_lowercase()))
     }
 }
 

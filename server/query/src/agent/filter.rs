@@ -221,40 +221,31 @@ impl Translator<'_> {
                 let Some(given) = self.text(operand)? else {
                     return Ok(constant(false));
                 };
-                test["value"] = json!({"type": "scalar", "value": operand_value(operand, given, takes)?, "value_type": takes.name.name});
+                test["value"] = json!({"type": "scalar", "value": scalar(&given, takes)?, "value_type": takes.name.name});
             }
         }
         parts.push(negated_if(negated, test));
         Ok(joined("and", parts))
     }
 
-    fn text<'o>(&'o self, operand: &'o Operand) -> Result<Option<&'o str>, Error> {
+    fn text(&self, operand: &Operand) -> Result<Option<String>, Error> {
         match operand {
-            Operand::Literal(literal) => Ok(literal.as_text()),
-            Operand::Session(name) => self.session.require(name).map(Some),
+            Operand::Literal(literal) => Ok(literal.clone().into_text()),
+            Operand::Session(operand) => operand.read(self.session).map(Literal::into_text),
             Operand::Sibling(_) | Operand::RuleRow(_) => Ok(None),
         }
     }
 
-    /// A session variable holds a list in PostgreSQL's form, or as JSON.
     fn list(&self, operand: &Operand, item: &DataType) -> Result<Vec<Value>, Error> {
-        let text = self.text(operand)?.unwrap_or("{NULL}");
-        let items = match serde_json::from_str(text) {
-            Ok(list @ Value::Array(_)) => Literal::list_from_input(&(&list).into(), item)?
-                .as_text()
-                .and_then(array_items),
-            _ => array_items(text),
-        };
+        let items = array_items(self.text(operand)?.as_deref().unwrap_or("{NULL}"));
         let items = items.ok_or_else(|| {
             Error::new(
                 Code::DataException,
                 "expected a list such as {1,2} or [1,2]",
             )
         })?;
-        let read = |text: &Option<String>| {
-            text.as_ref()
-                .map_or(Ok(Value::Null), |it| operand_value(operand, it, item))
-        };
+        let read =
+            |text: &Option<String>| text.as_ref().map_or(Ok(Value::Null), |it| scalar(it, item));
         items.iter().map(read).collect()
     }
 }
@@ -267,18 +258,6 @@ pub(super) fn key(columns: &[Arc<Column>], key: &[Literal]) -> Result<Value, Err
         Ok((column.name.clone(), typed))
     };
     columns.iter().zip(key).map(entry).collect()
-}
-
-/// A session variable is text, unless the agent has said that its type is a number or a boolean.
-fn operand_value(operand: &Operand, text: &str, of: &DataType) -> Result<Value, Error> {
-    let is_known = matches!(
-        of.kind,
-        TypeKind::Boolean | TypeKind::BigInt | TypeKind::Numeric
-    );
-    match operand {
-        Operand::Session(_) if !is_known => Ok(text.into()),
-        _ => scalar(text, of),
-    }
 }
 
 /// The JSON that a value's text stands for.

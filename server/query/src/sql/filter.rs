@@ -152,10 +152,7 @@ impl<'a> Printer<'a> {
 
     /// A subquery, which parses the list once and not once a row.
     fn list_operand(&mut self, operand: &Operand, item: &DataType, row: RowAlias<'a>) -> Sql {
-        let (texts, cast) = (
-            self.operand_text(operand, item, false, row),
-            Sql::data_type(item),
-        );
+        let (texts, cast) = (self.operand_text(operand, item, row), Sql::data_type(item));
         if matches!(item.kind, TypeKind::Array(_)) {
             // PostgreSQL has no arrays of arrays, so these come as rows.
             sql!(
@@ -203,7 +200,7 @@ impl<'a> Printer<'a> {
             Operand::Literal(_) | Operand::Session(_) => {
                 let value = sql!(
                     "{}::{}",
-                    self.operand_text(operand, data_type, true, row),
+                    self.operand_text(operand, data_type, row),
                     Sql::data_type(data_type)
                 );
                 // The subquery parses the value once, not once a row.
@@ -216,20 +213,13 @@ impl<'a> Printer<'a> {
         }
     }
 
-    /// The operand before its cast to `data_type`, or to a list of that if it is not `single`.
-    fn operand_text(
-        &mut self,
-        operand: &Operand,
-        data_type: &DataType,
-        single: bool,
-        row: RowAlias<'a>,
-    ) -> Sql {
+    /// The operand before its cast to `data_type`, or to a list of that.
+    fn operand_text(&mut self, operand: &Operand, data_type: &DataType, row: RowAlias<'a>) -> Sql {
         match operand {
             Operand::Sibling(_) | Operand::RuleRow(_) => self.operand(operand, data_type, row),
             Operand::Literal(literal) => self.literal(literal.clone(), data_type),
-            Operand::Session(name) => {
-                let input = Input::SessionVariable(name.clone(), single.then(|| data_type.clone()));
-                self.of_session(input, data_type)
+            Operand::Session(operand) => {
+                self.of_session(Input::Operand(operand.clone()), data_type)
             }
         }
     }

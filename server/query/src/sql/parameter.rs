@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use platmap_model::filter::SessionOperand;
 use platmap_model::{DataType, Error, InputValue, Literal, Session, TypeKind, Variable};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -58,8 +59,8 @@ impl Slot {
 #[derive(Clone, Debug)]
 pub(super) enum Input {
     Variable(Arc<Variable>),
-    /// A session variable by its name, checked against a type if one is given.
-    SessionVariable(String, Option<DataType>),
+    /// An operand of a rule, or a preset.
+    Operand(Arc<SessionOperand>),
     /// All session variables, as JSON.
     Session,
 }
@@ -68,8 +69,7 @@ impl Input {
     pub fn read(&self, variables: &[InputValue], session: &Session) -> Result<Literal, Error> {
         match self {
             Self::Variable(variable) => variable.read(variables),
-            Self::SessionVariable(name, Some(of)) => Literal::from_text(session.require(name)?, of),
-            Self::SessionVariable(name, None) => session.require(name).map(Literal::text),
+            Self::Operand(operand) => operand.read(session),
             Self::Session => Ok(Literal::text(session.to_json())),
         }
     }

@@ -82,7 +82,7 @@ impl Statement {
         let slots = self.facts.slots.iter();
         slots.filter_map(|slot| match &slot.input {
             Input::Variable(variable) => Some(variable.number),
-            Input::SessionVariable(..) | Input::Session => None,
+            Input::Operand(_) | Input::Session => None,
         })
     }
 

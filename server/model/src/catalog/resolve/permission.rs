@@ -10,11 +10,11 @@ use crate::catalog::{
     Catalog, Column, DeletePermission, Field, InsertPermission, Permissions, Presets,
     SelectPermission, Table, UpdatePermission, Validation,
 };
-use crate::filter::{Dialect, Operand, Rule};
+use crate::filter::{Dialect, Operand, OperandType, Rule};
 use crate::metadata::{
     ColumnSelection, DeleteRule, InsertRule, OtherKeys, RootField, SelectRule, UpdateRule,
 };
-use crate::{BoolExp, Error, Literal};
+use crate::{BoolExp, Error};
 
 const ALL_ROOTS: [RootField; 4] = [
     RootField::Select,
@@ -186,13 +186,8 @@ impl Resolver<'_> {
         let mut presets = Presets::new();
         for (name, value) in set {
             let column = self.table.require_column(name)?;
-            let operand = match value.as_str().and_then(Operand::session_variable) {
-                Some(variable) => variable,
-                None => Operand::Literal(
-                    Literal::from_json(value, &column.data_type)
-                        .map_err(|error| placed(error.under(name).under("set")))?,
-                ),
-            };
+            let operand = Operand::from_metadata(value, OperandType::One(column.data_type.clone()))
+                .map_err(|error| placed(error.under(name).under("set")))?;
             presets.push((column.clone(), operand));
         }
         presets.sort_by(|(first, _), (second, _)| first.name.cmp(&second.name));
