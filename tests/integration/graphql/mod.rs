@@ -1,6 +1,7 @@
 //! `/v1/graphql`.
 
 mod clients;
+mod differences;
 mod evaluation;
 mod leaks;
 mod limits;
@@ -12,8 +13,10 @@ mod random_filters;
 mod reuse;
 mod saved;
 mod schema;
+mod session_variables;
 mod spatial;
 mod subscriptions;
+mod variable_types;
 
 use serde_json::{Value, json};
 

@@ -210,7 +210,8 @@ impl<'a> Inputs<'a> {
             }
             _ => None,
         };
-        let Some(given) = self.resolve(given, expected, input.default.is_some())? else {
+        let Some(given) = self.resolve(given, expected, &input.takes, input.default.is_some())?
+        else {
             return Ok(None);
         };
         let value = self.value(given, expected, &input.takes)?;
@@ -232,6 +233,7 @@ impl<'a> Inputs<'a> {
         &mut self,
         given: Given<'a>,
         expected: &Type,
+        takes: &Reference,
         has_default: bool,
     ) -> Result<Option<Given<'a>>, Error> {
         let Given::Literal(ast::Value::Variable(name)) = given else {
@@ -244,7 +246,7 @@ impl<'a> Inputs<'a> {
                 .as_ref()
                 .is_some_and(|default| !default.is_null());
         let is_sure = defaulted || variable.ty.is_non_null() || !expected.is_non_null();
-        if !is_sure || !has_shape_of(&variable.ty, expected) {
+        if !is_sure || !self.schema.accepts(&variable.ty, expected, takes) {
             return Err(Error::invalid(format!(
                 "the variable ${name} is declared as {}, but used where {expected} is expected",
                 variable.ty
@@ -268,7 +270,11 @@ impl<'a> Inputs<'a> {
     ) -> Result<InputValue, Error> {
         self.meter.add_value()?;
         if let Given::Unknown(name) = given {
-            self.unknown.insert(name, takes.key.clone());
+            // A list that is declared as one scalar, such as `_int4`, is not of its items' type.
+            let declared = self.variable(name)?.0;
+            if declared.ty.is_list() || !expected.is_list() {
+                self.unknown.insert(name, takes.key.clone());
+            }
             return Ok(InputValue::Null);
         }
         if given.is_null() {
@@ -304,7 +310,7 @@ impl<'a> Inputs<'a> {
     ) -> Result<InputValue, Error> {
         let items = items.enumerate().map(|(index, item)| {
             let item = self
-                .resolve(item, expected, false)
+                .resolve(item, expected, takes, false)
                 .map_err(|error| error.at(index))?;
             self.value(item.unwrap_or(Given::Json(JsonText::NULL)), expected, takes)
                 .map_err(|error| error.at(index))
@@ -365,15 +371,6 @@ impl<'a> Inputs<'a> {
                 })
             }
         }
-    }
-}
-
-/// Hasura lets a `[T]` stand for a `[T!]`. A null that such a list does hold is refused with its value.
-fn has_shape_of(declared: &Type, expected: &Type) -> bool {
-    match (declared.is_list(), expected.is_list()) {
-        (true, true) => has_shape_of(declared.item_type(), expected.item_type()),
-        (false, false) => declared.inner_named_type() == expected.inner_named_type(),
-        _ => false,
     }
 }
 

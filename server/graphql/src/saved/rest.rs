@@ -190,6 +190,9 @@ fn read(text: &str, of: &Type) -> Option<String> {
             text.parse::<Number>().ok().map(|number| number.to_string())
         }
         "json" | "jsonb" => json_or_string(),
+        // An array under PostgreSQL's name for it, where `{}` is an empty one and no object.
+        name if name.starts_with('_') && !text.starts_with('[') => string(),
+        name if name.starts_with('_') => json_or_string(),
         // Any column's type can be given as a string, which also keeps every digit of a number.
         _ if text.starts_with('{') => json_or_string(),
         _ => string(),

@@ -4,10 +4,10 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use apollo_compiler::{Name, Node, ast};
-use platmap_model::TableId;
 use platmap_model::catalog::{Field, Function, Link, Relationship};
 use platmap_model::declared;
 use platmap_model::filter::AggregateFunction;
+use platmap_model::{DataType, TableId};
 
 use super::Key;
 
@@ -134,6 +134,8 @@ pub enum Action {
 pub struct Reference {
     pub written: ast::Type,
     pub key: Key,
+    /// The PostgreSQL array or enum that it stands for, which a variable may declare by another name.
+    pub aliased: Option<Arc<DataType>>,
 }
 
 impl Reference {

@@ -15,6 +15,7 @@ mod rows;
 mod table;
 mod totals;
 mod values;
+mod variables;
 mod walk;
 
 use std::collections::HashMap;
@@ -97,6 +98,7 @@ impl<'a> Schema<'a> {
         Reference {
             written: Type::Named(self.name(&key)),
             key,
+            aliased: None,
         }
     }
 
@@ -219,6 +221,7 @@ fn scalar(name: Name) -> Reference {
     Reference {
         written: Type::Named(name.clone()),
         key: Key::Scalar(name),
+        aliased: None,
     }
 }
 

@@ -21,10 +21,14 @@ const DIRECTIONS: [&str; 6] = [
 
 impl Schema<'_> {
     pub(super) fn value_type(self, data_type: &DataType) -> Reference {
-        match &data_type.kind {
+        let mut reference = match &data_type.kind {
             TypeKind::Array(item) => self.value_type(item).list(),
             _ => scalar(Name::new_unchecked(&self.scalar_name(data_type))),
+        };
+        if matches!(data_type.kind, TypeKind::Array(_) | TypeKind::Enum) {
+            reference.aliased = Some(data_type.clone().into());
         }
+        reference
     }
 
     pub(super) fn shared(self, shared: Shared, naming: Naming<'_>) -> Reference {
