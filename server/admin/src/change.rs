@@ -31,7 +31,7 @@ pub struct Change<'a> {
     /// What was read from each source. It is read again only if its entry in `schema_inputs` changes.
     schemas: SourceSchemas,
     schema_inputs: HashMap<SourceName, SchemaInputs>,
-    /// The metadata before the first edit that the doors must check.
+    /// The metadata as it was before this change's edits. A fault that it had already does not refuse the commit.
     baseline: Option<Revision>,
     /// Users' rows may have been written, which the listeners for changes must hear of.
     has_written: bool,
@@ -117,11 +117,12 @@ impl<'a> Change<'a> {
         Ok(())
     }
 
+    /// This change's transaction on the database that holds the metadata.
     pub async fn home(&mut self) -> Result<&mut PgConnection, Error> {
         self.connection(&self.shared.home).await
     }
 
-    /// The metadata, which others may be changing meanwhile.
+    /// The stored metadata, without the lock, so others may change it meanwhile.
     pub async fn read(&mut self) -> Result<&mut Stored, Error> {
         let stored = if let Some(stored) = self.stored.take() {
             stored

@@ -49,9 +49,11 @@ impl Change<'_> {
         let before = self.resolve(before).await?;
         let old_faults = before.inconsistencies();
         objects.retain(|fault| old_faults.iter().all(|old| old.object != fault.object));
-        for old in lost_layers(&before) {
-            let old = &before.metadata().layers[old];
-            layers.retain(|&index| after.metadata().layers[index] != *old);
+        let (old, new) = (&before.metadata().layers, &after.metadata().layers);
+        for lost in lost_layers(&before) {
+            // A rename may have changed any name in an entry, but not its place.
+            let kept_place = |index| old.len() == new.len() && index == lost;
+            layers.retain(|&index| !kept_place(index) && !is_same_layer(&old[lost], &new[index]));
         }
         Ok(Broken { objects, layers })
     }
@@ -98,6 +100,10 @@ fn lost_layers(catalog: &Catalog) -> Vec<usize> {
         !tables.any(|table| is_table_of(layer, table) && has_all_for(layer, table, catalog))
     });
     lost.map(|(index, _)| index).collect()
+}
+
+fn is_same_layer(one: &LayerMetadata, other: &LayerMetadata) -> bool {
+    one.source == other.source && one.table == other.table && one.column == other.column
 }
 
 fn is_table_of(layer: &LayerMetadata, table: &Table) -> bool {

@@ -13,10 +13,11 @@ use crate::postgres::failure;
 /// Each column of each table, with the table's file and the rows that this session has lately deleted and inserted.
 const COLUMNS: &str = "
     SELECT t.relid::bigint, a.attnum, format('%I.%I', t.schemaname, t.relname), quote_ident(a.attname),
-        CASE WHEN c.relkind = 'r' THEN pg_relation_filenode(t.relid)::bigint END, t.n_tup_del, t.n_tup_ins
+        CASE WHEN c.relkind = 'r' THEN pg_relation_filenode(t.relid)::bigint END,
+        CASE WHEN c.relkind = 'm' THEN 0 ELSE t.n_tup_del END, t.n_tup_ins
     FROM pg_stat_xact_user_tables t JOIN pg_class c ON c.oid = t.relid
     JOIN pg_attribute a ON a.attrelid = t.relid AND a.attnum > 0 AND NOT a.attisdropped
-    WHERE t.schemaname <> 'platmap'";
+    WHERE t.schemaname <> 'platmap' AND c.relispopulated";
 
 /// Its names are quoted.
 struct Table {

@@ -9,7 +9,7 @@ use crate::change::Change;
 use crate::revision::Revision;
 
 impl Change<'_> {
-    /// `locate` gives an error of the edit at some index its path in the request.
+    /// Makes the edits and checks them together. `locate` adds to an error the path, in the request, of the edit at that index.
     pub async fn edit(
         &mut self,
         edits: &[(Edit, Args<'_>)],

@@ -41,7 +41,8 @@ async fn answer(
     body: Body,
 ) -> Response {
     let outcome = async {
-        // A role's own callers would get round the allow list here. A secret that reaches this door has been checked.
+        // Only the admin, who may be acting as a role: other callers could get round the allow list here.
+        // The middleware has checked the secret.
         if !(session.is_admin() || headers.contains_key("x-hasura-admin-secret")) {
             return Err(admin_only());
         }

@@ -11,12 +11,12 @@ use crate::change::Change;
 use crate::postgres::{self, Failed, failure};
 use crate::sources::ConnectedSource;
 
-/// How the statements start that can return rows.
+/// The first words of the statements that can return rows.
 const QUERIES: &[&str] = &[
     "select", "with", "values", "table", "show", "explain", "insert", "update", "delete",
 ];
 
-/// How the others start that leave the schema as it is.
+/// The first words of the other statements that leave the schema as it is.
 const PLAIN: &[&str] = &[
     "copy", "truncate", "set", "reset", "merge", "begin", "commit",
 ];

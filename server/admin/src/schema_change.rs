@@ -13,7 +13,7 @@ use crate::postgres::failure;
 use crate::revision::Revision;
 use crate::sources::ConnectedSource;
 
-/// The present name of each table and column that had these numbers.
+/// The present names of the tables with these OIDs, and of their columns, by number.
 const PRESENT_NAMES: &str = "
     SELECT c.oid::bigint, n.nspname::text, c.relname::text, a.attnum, a.attname::text
     FROM pg_class c

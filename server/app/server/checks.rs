@@ -1,4 +1,4 @@
-//! What each door demands of the metadata, which is checked before a change is stored.
+//! What `graphql`, `layers` and `outbound` demand of the metadata, which is checked before a change is stored.
 
 use std::sync::Arc;
 

@@ -22,6 +22,8 @@ pub struct Renames {
     pub source: SourceName,
     pub tables: HashMap<QualifiedName, QualifiedName>,
     pub fields: HashMap<(QualifiedName, String), String>,
+    /// The fields are relationships. A layer's style never names one, though it may name a flattened key of the same name.
+    pub are_relationships: bool,
 }
 
 impl Renames {
@@ -45,7 +47,10 @@ impl Visitor for Renamer<'_> {
         self.renames.tables.get(name).cloned()
     }
 
-    fn field(&mut self, table: &QualifiedName, name: &str, _: Usage) -> Outcome {
+    fn field(&mut self, table: &QualifiedName, name: &str, usage: Usage) -> Outcome {
+        if self.renames.are_relationships && usage == Usage::Presentation {
+            return Outcome::Keep;
+        }
         let new = self.renames.fields.get(&(table.clone(), name.to_owned()));
         new.cloned().map_or(Outcome::Keep, Outcome::Rename)
     }

@@ -10,6 +10,10 @@ const SCHEMA: &str = "
     insert into owners values (1), (2);
     insert into lots values (1, 1), (2, 1), (3, 2);
     create materialized view filled as select id from owners;
+    create unique index on filled (id);
+    insert into owners values (3);
+    refresh materialized view filled;
+    delete from owners where id = 3;
     create materialized view unfilled as select id from owners with no data;";
 
 fn run_sql(sql: &str) -> Value {
@@ -41,7 +45,9 @@ async fn truncated_rows_are_a_loss_and_rewritten_ones_are_not() {
         ),
         ("delete from lots where id = 1", json!([lots(1)])),
         ("refresh materialized view filled", json!([])),
+        ("refresh materialized view concurrently filled", json!([])),
         ("refresh materialized view unfilled", json!([])),
+        ("drop materialized view unfilled", json!([])),
         (
             "delete from lots where id = 1; alter table lots alter id type bigint",
             json!([lots(1)]),

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::{Folder, export};
+use super::{Folder, export, refusal};
 use crate::support::App;
 
 const SCHEMA: &str = "
@@ -130,4 +130,35 @@ async fn a_layer_is_still_served_after_its_flattened_column_is_renamed() {
     );
     let tile = app.admin().get("/tiles/signs/0/0/0").await.ok();
     assert!(tile.text().contains("material") && !tile.text().contains("details"));
+}
+
+#[tokio::test]
+async fn a_style_keeps_a_flattened_key_when_a_relationship_of_that_name_is_renamed() {
+    let app = App::start(&format!("{SCHEMA} alter table lots add tags jsonb")).await;
+    let mut document = metadata(OLD);
+    let style = json!({"label": {"text-field": "owner"}});
+    document["layers"] = json!([{"table": "lots", "flatten": ["tags"], "style": style}]);
+    app.metadata("replace_metadata", document).await;
+    let rename = json!({"table": "lots", "name": "owner", "new_name": "holder"});
+    app.metadata("pg_rename_relationship", rename).await;
+    assert_eq!(export(&app).await["layers"][0]["style"], style);
+}
+
+#[tokio::test]
+async fn a_layer_that_was_broken_already_neither_stops_a_rename_nor_is_removed_by_it() {
+    let sql =
+        "create table signs (id int primary key, name text, gone int, geom geometry(Point, 4326))";
+    let app = App::start(sql).await;
+    app.track(&["signs"]).await;
+    let mut document = export(&app).await;
+    let filter = json!({"gone": {"_eq": 1}});
+    document["layers"] = json!([{"table": "signs", "where": filter, "text": ["name"]}]);
+    app.metadata("replace_metadata", document).await;
+    app.database.sql("alter table signs drop gone").await;
+    let rename = json!({"sql": "alter table signs rename name to title"});
+    app.metadata("run_sql", rename).await;
+    // The fault now names another layer, so it is new, and the cascade must not mend it by dropping the filter.
+    let rename = json!({"sql": "alter table signs rename to posts", "cascade": true});
+    refusal(&app, "run_sql", rename).await;
+    assert_eq!(export(&app).await["layers"][0]["where"], filter);
 }

@@ -39,12 +39,9 @@ record! {
     }
 }
 
-record! {
-    pub struct CronTrigger {
-        lenient name: String,
-        lenient include_in_metadata: Option<bool>,
-    }
-}
+/// Only the outbound crate parses one.
+#[derive(Clone, Debug, PartialEq)]
+pub struct CronTrigger;
 
 /// Removes and returns the cron triggers that exports leave out.
 ///

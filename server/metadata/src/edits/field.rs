@@ -73,6 +73,7 @@ pub fn rename_relationship(
     let renames = Renames {
         source,
         fields: [((entry.table.clone(), old), new)].into(),
+        are_relationships: true,
         ..Renames::default()
     };
     renames.apply(metadata, targets);

@@ -20,7 +20,7 @@ pub enum Usage {
 pub enum Outcome {
     Keep,
     Rename(String),
-    /// Takes the name out of its list or map. A name that stands alone is kept.
+    /// Takes the name out of a map, or out of an event trigger's list. Anywhere else it is kept.
     Remove,
 }
 

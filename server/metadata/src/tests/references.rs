@@ -99,6 +99,7 @@ fn a_rename_reaches_every_reference_and_changes_nothing_else() {
     let field = |table, old: &str, new: &str| ((public(table), old.to_owned()), new.to_owned());
     let renames = Renames {
         source: SourceName::default(),
+        are_relationships: false,
         tables: [
             (public("owners"), public("people")),
             (public("lots"), public("parcels")),
