@@ -113,6 +113,7 @@ impl Admin {
                 tracing::warn!("cannot read the metadata: {}", error.message_for(true));
             }
             is_failing = outcome.is_err();
+            self.0.engine.note_poll();
         }
     }
 

@@ -19,7 +19,7 @@ use crate::parameters::Parameters;
 pub type HandlerResult = Result<Response, HandlerError>;
 
 /// An error on its way to [`render_errors`], which knows the path and whether the caller is the admin.
-pub struct HandlerError(Error);
+pub struct HandlerError(pub Error);
 
 impl From<Error> for HandlerError {
     fn from(error: Error) -> Self {
@@ -50,6 +50,28 @@ pub async fn render_errors(
     };
     let usual = || (status_of(&error), Json(error.to_json(is_admin))).into_response();
     render(uri.path(), &error, is_admin).unwrap_or_else(usual)
+}
+
+/// The middleware that runs a request again if a deploy overtook it. It is for routes that take no body.
+pub async fn retry_after_deploy(
+    State(engine): State<Engine>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let (parts, _) = request.into_parts();
+    let attempt = || {
+        next.clone()
+            .run(Request::from_parts(parts.clone(), Body::empty()))
+    };
+    let snapshot = engine.snapshot();
+    let response = attempt().await;
+    let Some(error) = response.extensions().get::<Error>().cloned() else {
+        return response;
+    };
+    match engine.successor(&snapshot, &error).await {
+        Some(_) => attempt().await,
+        None => response,
+    }
 }
 
 pub fn status_of(error: &Error) -> StatusCode {

@@ -15,7 +15,7 @@ pub type IsKey = dyn Fn(String) -> BoxFuture<'static, Result<bool, Error>> + Sen
 
 #[derive(Clone)]
 pub struct Feeds {
-    engine: Engine,
+    pub(crate) engine: Engine,
     pub(crate) public_url: PublicUrl,
     pub(crate) is_key: Arc<IsKey>,
     pub(crate) form_limits: FormLimits,

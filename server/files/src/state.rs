@@ -22,7 +22,7 @@ pub struct FileLimits {
 
 #[derive(Clone)]
 pub struct Files {
-    engine: Engine,
+    pub(crate) engine: Engine,
     pub(crate) importer: Importer,
     pub(crate) exports: FileQueue,
     pub(crate) imports: FileQueue,

@@ -112,9 +112,19 @@ impl Answer {
         self.text.as_ref().len()
     }
 
+    /// Whether some of it has been sent on, and so cannot be taken back.
+    pub fn is_streamed(&self) -> bool {
+        matches!(self.delivery, Delivery::Streamed { .. })
+    }
+
+    /// Takes back all that was added from `start` on.
+    pub fn truncate(&mut self, start: usize) {
+        self.text.truncate(start);
+    }
+
     /// Puts an error in the place of all that was added from `start` on.
     pub fn fail_from(&mut self, start: usize, error: &Error, session: &Session) {
-        self.text.truncate(start);
+        self.truncate(start);
         if let Err(no_room) = self.push(failure(error, session)) {
             self.text.push_ending(failure(&no_room, session).as_bytes());
         }

@@ -20,12 +20,15 @@ impl Plan<'_> {
         } else {
             Box::pin(self.run_with_external(context, &mut budget, answer)).await
         };
-        outcome.map_err(|error| match error.code {
-            // The status 503 says that nothing was done, and invites the client to send it again.
-            Code::Unavailable if is_mutation && budget.has_had_effect => error
-                .about("part of the mutation took effect, so look before you repeat it")
-                .with_status(500),
-            _ => error,
+        outcome.map_err(|mut error| {
+            error.has_had_effect = budget.has_had_effect;
+            match error.code {
+                // The status 503 says that nothing was done, and invites the client to send it again.
+                Code::Unavailable if is_mutation && error.has_had_effect => error
+                    .about("part of the mutation took effect, so look before you repeat it")
+                    .with_status(500),
+                _ => error,
+            }
         })
     }
 

@@ -28,7 +28,7 @@ use crate::schema::{Schema, Schemas};
 use crate::trace::OperationTrace;
 
 impl Graphql {
-    /// Adds the `data` of a query or a mutation to `answer`.
+    /// Adds the `data` of a query or a mutation to `answer`. One that a deploy overtakes is run again on the new metadata.
     pub(crate) async fn run(
         &self,
         caller: &Caller,
@@ -36,10 +36,32 @@ impl Graphql {
         memory: &Reservation,
         answer: &mut Answer,
     ) -> Result<(), Error> {
-        let snapshot = self.0.engine.snapshot();
+        let (engine, start) = (&self.0.engine, answer.len());
+        let snapshot = engine.snapshot();
+        let error = match self
+            .run_on(&snapshot, caller, request, memory, answer)
+            .await
+        {
+            Err(error) if !answer.is_streamed() => error,
+            outcome => return outcome,
+        };
+        let successor = Box::pin(engine.successor(&snapshot, &error)).await;
+        let successor = successor.ok_or(error)?;
+        answer.truncate(start);
+        Box::pin(self.run_on(&successor, caller, request, memory, answer)).await
+    }
+
+    async fn run_on(
+        &self,
+        snapshot: &Snapshot,
+        caller: &Caller,
+        request: &Request,
+        memory: &Reservation,
+        answer: &mut Answer,
+    ) -> Result<(), Error> {
         let operation = Operation {
             graphql: self,
-            snapshot: &snapshot,
+            snapshot,
             schemas: &snapshot.derived(Schemas::new),
             session: &caller.session,
             request,
@@ -55,10 +77,10 @@ impl Graphql {
                 let message = "a subscription needs a WebSocket; open one to this same URL";
                 return Err(Error::new(Code::NotSupported, message));
             }
-            plan.run(self.context(&snapshot, caller), answer).await
+            plan.run(self.context(snapshot, caller), answer).await
         };
         let outcome = trace.span.around(work).await;
-        trace.end(&snapshot, outcome.as_ref().map(|()| Some(&*answer)));
+        trace.end(snapshot, outcome.as_ref().map(|()| Some(&*answer)));
         outcome
     }
 }

@@ -76,6 +76,8 @@ pub struct Error {
     status: u16,
     pub internal: Option<Box<Internal>>,
     relayed: Option<Box<Relayed>>,
+    /// Part of the request took effect before it failed, so it must not be run again.
+    pub has_had_effect: bool,
 }
 
 /// What a user's handler or a remote schema said of its own failure, for the caller to read.
@@ -110,6 +112,7 @@ impl Error {
             status: code.status(),
             internal: None,
             relayed: None,
+            has_had_effect: false,
         }
     }
 
@@ -190,6 +193,11 @@ impl Error {
             (None, true) => &self.message,
             (_, false) => shortened(&self.message),
         }
+    }
+
+    /// PostgreSQL's own code for the failure, if it was PostgreSQL that refused.
+    pub fn sqlstate(&self) -> Option<&str> {
+        self.internal.as_ref()?.details["error"]["status_code"].as_str()
     }
 
     pub fn status(&self) -> u16 {

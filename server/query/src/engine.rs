@@ -3,35 +3,78 @@
 use std::any::{Any, TypeId};
 use std::collections::HashMap;
 use std::sync::{Arc, PoisonError, RwLock};
+use std::time::Duration;
 
 use platmap_database::{Database, RawDatabases};
 use platmap_model::{Catalog, Code, Error, SourceName};
 use tokio::sync::watch;
+use tokio::time::timeout;
 
 use crate::execute::Executor;
 
+/// The longest that a request waits for the metadata of a deploy that has overtaken it.
+const MAX_RELOAD_WAIT: Duration = Duration::from_secs(10);
+
 /// A handle on the current [`Snapshot`]. Clones share it.
 #[derive(Clone)]
-pub struct Engine(watch::Sender<Arc<Snapshot>>);
+pub struct Engine {
+    current: watch::Sender<Arc<Snapshot>>,
+    /// How often the server has asked whether the stored metadata has changed, and has loaded it if so.
+    polls: watch::Sender<u64>,
+}
 
 impl Engine {
     pub fn new(snapshot: Snapshot) -> Self {
-        Self(watch::Sender::new(Arc::new(snapshot)))
+        Self {
+            current: watch::Sender::new(Arc::new(snapshot)),
+            polls: watch::Sender::new(0),
+        }
     }
 
     /// A request takes this once, and so sees one version of the metadata throughout.
     pub fn snapshot(&self) -> Arc<Snapshot> {
-        self.0.borrow().clone()
+        self.current.borrow().clone()
     }
 
     pub fn replace(&self, snapshot: Snapshot) {
-        self.0.send_replace(Arc::new(snapshot));
+        self.current.send_replace(Arc::new(snapshot));
     }
 
     /// Wakes whenever the snapshot is replaced.
     pub fn subscribe(&self) -> watch::Receiver<Arc<Snapshot>> {
-        self.0.subscribe()
+        self.current.subscribe()
     }
+
+    pub fn note_poll(&self) {
+        self.polls.send_modify(|count| *count += 1);
+    }
+
+    /// The snapshot on which to run again a request that failed on `used`, if a deploy has overtaken it.
+    ///
+    /// A deploy commits its schema and its metadata together. A request that was waiting for the deploy's lock, or that comes
+    /// before this server's next poll, meets the new schema with SQL from the old metadata.
+    pub async fn successor(&self, used: &Arc<Snapshot>, error: &Error) -> Option<Arc<Snapshot>> {
+        if error.has_had_effect || !error.sqlstate().is_some_and(is_schema_mismatch) {
+            return None;
+        }
+        let is_newer = |snapshot: &Arc<Snapshot>| !Arc::ptr_eq(snapshot, used);
+        let (mut snapshots, mut polls) = (self.subscribe(), self.polls.subscribe());
+        // A poll that is under way may have asked before the deploy committed.
+        let enough = *polls.borrow() + 2;
+        let settled = async {
+            tokio::select! {
+                _ = snapshots.wait_for(is_newer) => {}
+                _ = polls.wait_for(|count| *count >= enough) => {}
+            }
+        };
+        timeout(MAX_RELOAD_WAIT, settled).await.ok()?;
+        Some(self.snapshot()).filter(is_newer)
+    }
+}
+
+/// Whether a statement named something that is gone, has another type, or has changed since it was prepared.
+fn is_schema_mismatch(sqlstate: &str) -> bool {
+    sqlstate.starts_with("42") || matches!(sqlstate, "3F000" | "0A000")
 }
 
 #[derive(Default)]

@@ -16,14 +16,16 @@ use axum::Router;
 use axum::extract::{Path, State};
 use axum::response::Response;
 use axum::routing::{MethodFilter, on};
-use platmap_dataset::http::HandlerResult;
+use platmap_dataset::http::{HandlerError, HandlerResult};
 use platmap_layers::path_segment;
 use platmap_model::{Code, Error};
 use serde_json::json;
 
 use self::describe::VERSION;
+use self::format::Format;
 use self::layer::Sublayer;
 use self::request::ArcgisRequest;
+use crate::request::FeedRequest;
 use crate::state::Feeds;
 
 const GET_OR_POST: MethodFilter = MethodFilter::GET.or(MethodFilter::POST);
@@ -54,16 +56,33 @@ async fn catalogue(
     format.value(&json!({"currentVersion": VERSION, "folders": [], "services": services}))
 }
 
+/// A request that a deploy overtakes is run again on the new metadata.
 async fn resource(
     State(feeds): State<Feeds>,
     Path(resource): Path<String>,
     arcgis: ArcgisRequest,
 ) -> HandlerResult {
     let ArcgisRequest {
-        request,
+        mut request,
         format,
         memory: _memory,
     } = arcgis;
+    let HandlerError(error) = match answer(&feeds, &resource, &request, format).await {
+        Err(error) => error,
+        answered => return answered,
+    };
+    let snapshot = &mut request.context.snapshot;
+    let successor = feeds.engine.successor(snapshot, &error).await;
+    *snapshot = successor.ok_or(error)?;
+    Box::pin(answer(&feeds, &resource, &request, format)).await
+}
+
+async fn answer(
+    feeds: &Feeds,
+    resource: &str,
+    request: &FeedRequest,
+    format: Format,
+) -> HandlerResult {
     let missing = || {
         Error::new(
             Code::NotFound,
@@ -88,7 +107,7 @@ async fn resource(
         [id, "query"] => {
             return query::answer(
                 &sublayer(id)?,
-                request.parameters,
+                request.parameters.clone(),
                 format,
                 feeds.form_limits,
             )

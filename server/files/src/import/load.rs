@@ -278,8 +278,7 @@ fn copies(rows: &[(Place, Values)]) -> Vec<Values> {
 }
 
 fn is_not_null_violation(error: &Error) -> bool {
-    let internal = error.internal.as_deref();
-    internal.is_some_and(|internal| internal.details["error"]["status_code"] == NOT_NULL_VIOLATION)
+    error.sqlstate() == Some(NOT_NULL_VIOLATION)
 }
 
 fn may_be_caused_by_row(error: &Error) -> bool {

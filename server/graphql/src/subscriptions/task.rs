@@ -95,11 +95,7 @@ impl OperationTask {
         self.caller.charge(1)?;
         let mut snapshots = self.graphql.0.engine.subscribe();
         let mut progress = Progress::default();
-        let mut first = Some(OperationTrace::start(
-            &self.request,
-            &self.caller.session,
-            OperationTrace::root_span(),
-        ));
+        let mut first = Some(self.start_trace());
         let without_plan = self.memory.charged();
         loop {
             self.memory.refund(self.memory.charged() - without_plan);
@@ -128,7 +124,12 @@ impl OperationTask {
                 trace.kind = plan.as_ref().ok().map(|plan| plan.operation);
                 match plan {
                     Ok(plan) if !plan.operation.is_subscription() => {
-                        return Box::pin(self.once(&snapshot, plan, trace)).await;
+                        let outcome = Box::pin(self.once(&snapshot, plan, trace)).await;
+                        if !self.is_overtaken(&snapshot, &outcome).await {
+                            return outcome;
+                        }
+                        first = Some(self.start_trace());
+                        continue;
                     }
                     _ => trace.end(&snapshot, plan.as_ref().map(|_| None)),
                 }
@@ -169,12 +170,29 @@ impl OperationTask {
                     _ => Ok(()),
                 }
             };
-            tokio::select! {
+            let ended = tokio::select! {
                 biased;
-                _ = snapshots.changed() => {}
-                ended = send_results => return ended,
+                _ = snapshots.changed() => continue,
+                ended = send_results => ended,
+            };
+            if !self.is_overtaken(&snapshot, &ended).await {
+                return ended;
             }
         }
+    }
+
+    fn start_trace(&self) -> OperationTrace<'_> {
+        let span = OperationTrace::root_span();
+        OperationTrace::start(&self.request, &self.caller.session, span)
+    }
+
+    /// Whether the operation failed only because of a deploy, and is to be planned again.
+    async fn is_overtaken(&self, snapshot: &Arc<Snapshot>, outcome: &Result<(), Error>) -> bool {
+        let Err(error) = outcome else {
+            return false;
+        };
+        let successor = self.graphql.0.engine.successor(snapshot, error);
+        Box::pin(successor).await.is_some()
     }
 
     /// A query or a mutation.

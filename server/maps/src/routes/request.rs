@@ -62,6 +62,16 @@ impl MapRequest {
         &self.maps.options
     }
 
+    /// Moves on to the new metadata if a deploy caused this error, and says whether it did.
+    pub async fn renew_after_deploy(&mut self, error: &Error) -> bool {
+        let Some(snapshot) = self.maps.engine.successor(&self.snapshot, error).await else {
+            return false;
+        };
+        self.layers = Layers::of(&snapshot, self.session.role());
+        self.snapshot = snapshot;
+        true
+    }
+
     /// The content coding that the caller prefers.
     pub fn encoding(&self) -> Encoding {
         let header = self.headers.get(ACCEPT_ENCODING);

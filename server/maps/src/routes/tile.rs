@@ -17,8 +17,14 @@ use super::tile_response::tile_response;
 use crate::tile_cache::ServedTile;
 use crate::view::View;
 
-pub async fn tile(Path(path): Path<TilePath>, request: MapRequest) -> Response {
-    request.respond(serve(&path, &request).await)
+pub async fn tile(Path(path): Path<TilePath>, mut request: MapRequest) -> Response {
+    let mut outcome = serve(&path, &request).await;
+    if let Err(error) = &outcome
+        && Box::pin(request.renew_after_deploy(error)).await
+    {
+        outcome = Box::pin(serve(&path, &request)).await;
+    }
+    request.respond(outcome)
 }
 
 /// One vector tile, holding only what the caller's role may select.
