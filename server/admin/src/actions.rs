@@ -9,19 +9,51 @@ use platmap_model::{Code, Error, Session};
 use serde_json::{Value, json};
 
 use crate::answers::admin_only;
-use crate::change::Change;
+use crate::change::{Change, Lasting};
 use crate::shared::Shared;
+use crate::table_locks::LockRetries;
 
-/// Runs one request, all or nothing.
+/// Runs one request, all or nothing. A migration that cannot get a table's lock lets go of all that it holds, and starts again.
 pub async fn execute(
     shared: &Arc<Shared>,
     session: &Session,
     request: &Value,
 ) -> Result<Value, Error> {
+    let mut retries = LockRetries::default();
+    loop {
+        let mut change = Change::new(shared, session);
+        let attempt = async {
+            let answer = change.request(request).await?;
+            change.commit().await.map(|()| answer)
+        };
+        let error = match blocking::run_async(attempt).await {
+            Ok(answer) => return Ok(answer),
+            Err(error) => error,
+        };
+        let (lasting, patience) = (change.lasting, change.lock_patience);
+        drop(change);
+        match (lasting, patience) {
+            (Lasting::Nothing, Some(patience)) => retries.pause(error, patience).await?,
+            (Lasting::Schema, _) => {
+                reload_after_failure(shared, session).await;
+                return Err(error);
+            }
+            _ => return Err(error),
+        }
+    }
+}
+
+/// SQL that ran outside the transaction may have changed the schema before it failed.
+async fn reload_after_failure(shared: &Arc<Shared>, session: &Session) {
     let mut change = Change::new(shared, session);
-    let answer = blocking::run_async(change.request(request)).await?;
-    blocking::run_async(change.commit()).await?;
-    Ok(answer)
+    let reload = async {
+        change.reload().await?;
+        change.commit().await
+    };
+    if let Err(error) = blocking::run_async(reload).await {
+        let cause = error.message_for(true);
+        tracing::warn!(cause, "cannot have servers read the schema again");
+    }
 }
 
 impl Change<'_> {
@@ -78,6 +110,8 @@ impl Change<'_> {
             Action::ForgetMigrations => self.forget_migrations(args).await,
             Action::VerifyMigrations => self.verify_migrations(args).await,
             Action::DryRun => self.dry_run(args).await,
+            Action::PreviewDeploy => self.preview_deploy(args).await,
+            Action::GetSharedDatabases => self.shared_databases(args).await,
             Action::Dump => self.dump(args).await,
             Action::RunSeeds => self.run_seeds(args).await,
             Action::GetLogicalModel => Ok(json!(
@@ -112,7 +146,7 @@ impl Change<'_> {
 
     /// Each action is committed or refused on its own.
     async fn bulk_keep_going(&mut self, args: Args<'_>) -> Result<Value, Error> {
-        self.refuse_in_dry_run("bulk_keep_going")?;
+        self.leave_transaction(Lasting::Data, "bulk_keep_going")?;
         if self.has_written() {
             let message = "bulk_keep_going cannot follow SQL in one request";
             return Err(Error::new(Code::NotSupported, message));

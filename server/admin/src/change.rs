@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use platmap_database::{IntoLease, Lease};
 use platmap_metadata::{LogicalModelMetadata, NativeQueryMetadata, SourceMetadata};
@@ -13,18 +14,22 @@ use platmap_query::{Snapshot, Transaction};
 use serde_json::Value;
 use sqlx::{Executor, PgConnection};
 
+use crate::dry_run::DryRun;
 use crate::postgres::{self, Lock, failure};
 use crate::revision::{Document, Revision, Stored};
 use crate::shared::Shared;
 use crate::sources::{AdminDatabase, ConnectedSource};
+use crate::table_locks;
 
 /// Rolls back unless it is committed.
-#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct Change<'a> {
     pub shared: &'a Arc<Shared>,
     pub session: &'a Session,
-    /// It will be rolled back, so nothing that it does may commit by itself.
-    pub is_dry_run: bool,
+    /// Set if it will be rolled back, so that nothing which it does may commit by itself.
+    pub dry_run: Option<DryRun>,
+    pub lasting: Lasting,
+    /// For how long the request may be tried again for want of a table's lock. Only migrations and seeds set it.
+    pub lock_patience: Option<Duration>,
     transactions: Vec<(Arc<AdminDatabase>, Lease)>,
     stored: Option<Stored>,
     is_locked: bool,
@@ -37,6 +42,14 @@ pub struct Change<'a> {
     has_written: bool,
     /// The metadata, or the schema under it, is no longer what servers have loaded.
     is_changed: bool,
+}
+
+/// What a change may have done that its rollback does not undo.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Lasting {
+    Nothing,
+    Data,
+    Schema,
 }
 
 /// All that decides what [`DatabaseSchema::read`] answers, but for the database itself.
@@ -70,7 +83,9 @@ impl<'a> Change<'a> {
         Self {
             shared,
             session,
-            is_dry_run: false,
+            dry_run: None,
+            lasting: Lasting::Nothing,
+            lock_patience: None,
             transactions: Vec::new(),
             stored: None,
             is_locked: false,
@@ -181,6 +196,16 @@ impl<'a> Change<'a> {
         if let Some(Document::Readable(revision)) = document {
             revision.catalog = None;
         }
+    }
+
+    /// To be called before anything that a rollback would not undo.
+    pub fn leave_transaction(&mut self, lasting: Lasting, what: &str) -> Result<(), Error> {
+        if self.dry_run.is_some() {
+            let message = format!("{what} cannot be rolled back, so it cannot be tried first");
+            return Err(Error::new(Code::NotSupported, message));
+        }
+        self.lasting = self.lasting.max(lasting);
+        Ok(())
     }
 
     pub fn note_write(&mut self) {
@@ -351,6 +376,12 @@ impl<'a> Change<'a> {
         self.check().await?;
         let mut next = None;
         if self.is_changed {
+            if self.lock_patience.is_some() {
+                // Making an event's trigger locks its table too.
+                for (_, connection) in &mut self.transactions {
+                    table_locks::bound_waits(connection).await?;
+                }
+            }
             self.sync_triggers().await?;
             let version = self.save().await?;
             if self.shared.served().is_some() {
@@ -358,6 +389,7 @@ impl<'a> Change<'a> {
             }
         }
         let mut done = std::mem::replace(self, Self::new(self.shared, self.session));
+        self.lasting = done.lasting;
         let home = &self.shared.home;
         done.transactions
             .sort_by_key(|(database, _)| Arc::ptr_eq(database, home));

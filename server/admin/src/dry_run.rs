@@ -1,126 +1,137 @@
-//! Finds what data an action would destroy, by running it and rolling it back.
+//! Finds what actions would do, by running them and rolling them back.
 
-use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use platmap_metadata::Args;
-use platmap_model::{Code, Error};
+use platmap_model::Error;
+use platmap_project::migrations::{Body, Part};
 use serde_json::{Value, json};
-use sqlx::{AssertSqlSafe, Executor, PgConnection, Row};
+use sqlx::{AssertSqlSafe, Executor, PgConnection};
 
+use crate::access;
 use crate::change::Change;
+use crate::losses::Losses;
+use crate::migration::lock_patience;
 use crate::postgres::failure;
+use crate::sources::AdminDatabase;
+use crate::table_locks::is_lock_failure;
 
-/// Each column of each table, with the table's file and the rows that this session has lately deleted and inserted.
-const COLUMNS: &str = "
-    SELECT t.relid::bigint, a.attnum, format('%I.%I', t.schemaname, t.relname), quote_ident(a.attname),
-        CASE WHEN c.relkind = 'r' THEN pg_relation_filenode(t.relid)::bigint END,
-        CASE WHEN c.relkind = 'm' THEN 0 ELSE t.n_tup_del END, t.n_tup_ins
-    FROM pg_stat_xact_user_tables t JOIN pg_class c ON c.oid = t.relid
-    JOIN pg_attribute a ON a.attrelid = t.relid AND a.attnum > 0 AND NOT a.attisdropped
-    WHERE t.schemaname <> 'platmap' AND c.relispopulated";
+/// For each sequence whose name, or whose table's, is in the text: a statement that changes nothing about it.
+const SEQUENCES: &str = "
+    SELECT format('ALTER SEQUENCE %s INCREMENT BY %s', s.seqrelid::regclass, s.seqincrement)
+    FROM pg_sequence s JOIN pg_class c ON c.oid = s.seqrelid
+    LEFT JOIN pg_depend d ON d.classid = 'pg_class'::regclass AND d.objid = c.oid
+        AND d.refclassid = 'pg_class'::regclass AND d.deptype IN ('a', 'i')
+    LEFT JOIN pg_class owner ON owner.oid = d.refobjid
+    WHERE c.relpersistence <> 't' AND pg_has_role(c.relowner, 'USAGE')
+        AND (strpos($1, lower(c.relname)) > 0 OR strpos($1, lower(owner.relname)) > 0)";
 
-/// Its names are quoted.
-struct Table {
-    name: String,
-    /// `TRUNCATE` gives a table a new one, as does whatever rewrites it.
-    /// `None` for a materialized view, whose refresh is no loss.
-    file: Option<i64>,
-    deleted: i64,
-    inserted: i64,
-    columns: BTreeMap<i16, String>,
-}
-
-async fn tables(connection: &mut PgConnection) -> Result<BTreeMap<i64, Table>, Error> {
-    let rows = sqlx::query_as(COLUMNS)
-        .persistent(false)
-        .fetch_all(connection);
-    let mut tables = BTreeMap::new();
-    for (oid, position, name, column, file, deleted, inserted) in rows.await.map_err(failure)? {
-        let columns = BTreeMap::new();
-        let table = tables.entry(oid).or_insert(Table {
-            name,
-            file,
-            deleted,
-            inserted,
-            columns,
-        });
-        table.columns.insert(position, column);
-    }
-    Ok(tables)
+/// What a dry run does with SQL that cannot run in its transaction.
+pub enum DryRun {
+    Refuses,
+    /// It holds the file and the line of each statement that was passed over.
+    Skips(Vec<String>),
 }
 
 impl Change<'_> {
-    /// Answers with one line for each loss.
+    /// Answers with one line for each loss of data.
     pub async fn dry_run(&mut self, args: Args<'_>) -> Result<Value, Error> {
         let action: Value = args.required("action")?;
         let database = self.target(args).await?.source.database;
-        let mut trial = Change::new(self.shared, self.session);
-        trial.is_dry_run = true;
-        let before = tables(trial.connection(&database).await?).await?;
+        let mut trial = self.trial(DryRun::Refuses, args)?;
+        let mut losses = Losses::start(trial.connection(&database).await?).await?;
         trial.action(&action).await?;
-        let connection = trial.connection(&database).await?;
-        let after = tables(connection).await?;
-        let survivors = survivors(connection, &before, &after).await?;
+        losses.finish(trial.connection(&database).await?).await?;
         drop(trial);
+        let losses = losses.describe(self.connection(&database).await?).await?;
+        Ok(json!({"losses": losses}))
+    }
 
-        let connection = self.connection(&database).await?;
+    /// Tries the `action` that deploys these `sources`, and answers with all that it would change.
+    ///
+    /// Its failure is part of the answer, since the statements that were passed over may be the cause.
+    pub async fn preview_deploy(&mut self, args: Args<'_>) -> Result<Value, Error> {
+        let action: Value = args.required("action")?;
+        let databases = self.databases(args).await?;
+        let mut trial = self.trial(DryRun::Skips(Vec::new()), args)?;
+        // Stored metadata that cannot be read grants nothing, and can still be replaced.
+        let before = trial.catalog().await.unwrap_or_default();
+        let mut answer = json!({"old_metadata": trial.export(false).await?});
         let mut losses = Vec::new();
-        for (oid, table) in &before {
-            let name = &table.name;
-            let Some(left) = after.get(oid) else {
-                losses.push((count(connection, name, "*").await?, format!("table {name}")));
-                continue;
-            };
-            let lost = match survivors.get(oid) {
-                Some(kept) => count(connection, name, "*").await? - kept,
-                None => left.deleted - table.deleted,
-            };
-            losses.push((lost, format!("rows of {name}")));
-            for (position, column) in &table.columns {
-                if !left.columns.contains_key(position) {
-                    losses.push((
-                        count(connection, name, column).await?,
-                        format!("column {name}.{column}"),
-                    ));
-                }
+        for (_, database) in &databases {
+            losses.push(Losses::start(trial.connection(database).await?).await?);
+        }
+        let outcome = async {
+            let answer = trial.action(&action).await?;
+            trial.check().await.map(|()| answer)
+        };
+        let outcome = outcome.await;
+        if let Some(DryRun::Skips(skipped)) = &trial.dry_run {
+            answer["skipped"] = json!(skipped);
+        }
+        match outcome {
+            Ok(answers) => answer["answer"] = answers,
+            Err(error) if is_lock_failure(&error) => return Err(error),
+            Err(error) => {
+                answer["error"] = error.to_json(true);
+                return Ok(answer);
             }
         }
-        let lines = losses.iter().filter(|(rows, _)| *rows > 0);
-        let lines: Vec<_> = lines
-            .map(|(rows, what)| format!("{what} ({rows} rows)"))
-            .collect();
-        Ok(json!({"losses": lines}))
+        answer["access"] = json!(access::changes(&before, &*trial.catalog().await?));
+        for ((_, database), losses) in databases.iter().zip(&mut losses) {
+            losses.finish(trial.connection(database).await?).await?;
+        }
+        drop(trial);
+        let mut lines = Vec::new();
+        for ((_, database), losses) in databases.iter().zip(&losses) {
+            lines.extend(losses.describe(self.connection(database).await?).await?);
+        }
+        answer["losses"] = json!(lines);
+        Ok(answer)
     }
 
-    /// To be called before anything that a rollback would not undo.
-    pub fn refuse_in_dry_run(&self, what: &str) -> Result<(), Error> {
-        if self.is_dry_run {
-            let message = format!("{what} cannot be rolled back, so it cannot be tried first");
-            return Err(Error::new(Code::NotSupported, message));
+    /// A change of its own, which is never committed. If it cannot get a table's lock, this whole request is tried again.
+    fn trial(&mut self, dry_run: DryRun, args: Args<'_>) -> Result<Self, Error> {
+        self.lock_patience = Some(lock_patience(args)?);
+        let mut trial = Change::new(self.shared, self.session);
+        trial.dry_run = Some(dry_run);
+        Ok(trial)
+    }
+
+    /// The databases of the `sources`, each once, with the name of its first source.
+    pub async fn databases(
+        &mut self,
+        args: Args<'_>,
+    ) -> Result<Vec<(String, Arc<AdminDatabase>)>, Error> {
+        let mut databases: Vec<(String, Arc<AdminDatabase>)> = Vec::new();
+        for source in args.required::<Vec<Value>>("sources")? {
+            let target = self.target(Args(&source)).await?;
+            let database = target.source.database;
+            if !databases.iter().any(|(_, it)| Arc::ptr_eq(it, &database)) {
+                databases.push((target.name.to_string(), database));
+            }
         }
-        Ok(())
+        Ok(databases)
     }
 }
 
-/// How many of its earlier rows each table with a new file still has. PostgreSQL does not count truncated rows as deleted.
-async fn survivors(
-    connection: &mut PgConnection,
-    before: &BTreeMap<i64, Table>,
-    after: &BTreeMap<i64, Table>,
-) -> Result<BTreeMap<i64, i64>, Error> {
-    let mut survivors = BTreeMap::new();
-    for (oid, table) in after {
-        if let Some(earlier) = before.get(oid).filter(|earlier| earlier.file != table.file) {
-            let rows = count(connection, &table.name, "*").await?;
-            survivors.insert(*oid, (rows - (table.inserted - earlier.inserted)).max(0));
-        }
+/// A rollback does not undo `setval`, unless the sequence has been altered in the same transaction. This does that.
+pub async fn protect_sequences(connection: &mut PgConnection, part: &Part) -> Result<(), Error> {
+    let Body::Sql(sql) = &part.body else {
+        return Ok(());
+    };
+    let sql = sql.to_lowercase();
+    if !sql.contains("setval") {
+        return Ok(());
     }
-    Ok(survivors)
-}
-
-async fn count(connection: &mut PgConnection, table: &str, what: &str) -> Result<i64, Error> {
-    let row = connection.fetch_one(AssertSqlSafe(format!(
-        "SELECT count({what}) FROM ONLY {table}"
-    )));
-    row.await.and_then(|row| row.try_get(0)).map_err(failure)
+    let alterations = sqlx::query_scalar(SEQUENCES).bind(sql).persistent(false);
+    let alterations: Vec<String> = alterations
+        .fetch_all(&mut *connection)
+        .await
+        .map_err(failure)?;
+    for alteration in alterations {
+        let altered = connection.execute(AssertSqlSafe(alteration)).await;
+        altered.map_err(failure)?;
+    }
+    Ok(())
 }

@@ -1,7 +1,10 @@
-//! The records of the migrations that a source has had.
+//! The records of the migrations and seeds that a source has had.
+
+use std::collections::BTreeMap;
 
 use platmap_model::{Error, SourceName};
 use platmap_project::migrations::{Direction, Record, Step, Version};
+use sqlx::types::Json;
 use sqlx::{Executor, PgConnection};
 
 use crate::postgres::failure;
@@ -9,6 +12,14 @@ use crate::postgres::failure;
 pub struct Ledger<'a> {
     pub connection: &'a mut PgConnection,
     pub source: &'a SourceName,
+}
+
+#[derive(Default)]
+pub struct SeedRecord {
+    /// By the file's path in the project.
+    pub checksums: BTreeMap<String, String>,
+    /// The source was seeded before files were recorded.
+    pub has_unlisted_files: bool,
 }
 
 impl Ledger<'_> {
@@ -84,12 +95,31 @@ impl Ledger<'_> {
         self.write(&record_of(step, false)).await
     }
 
-    /// Records that the source has been seeded, and returns whether this is the first time.
-    pub async fn mark_seeded(&mut self) -> Result<bool, Error> {
-        let insert = "INSERT INTO platmap.seeded (source) VALUES ($1) ON CONFLICT DO NOTHING";
-        let insert = sqlx::query(insert).bind(self.source.as_str());
+    /// `None` if the source has never been seeded.
+    pub async fn seeds(&mut self) -> Result<Option<SeedRecord>, Error> {
+        let select = "SELECT files, has_unlisted_files FROM platmap.seeded WHERE source = $1";
+        let select = sqlx::query_as(select).bind(self.source.as_str());
+        let row = select
+            .persistent(false)
+            .fetch_optional(&mut *self.connection)
+            .await;
+        let record = |(Json(checksums), has_unlisted_files)| SeedRecord {
+            checksums,
+            has_unlisted_files,
+        };
+        Ok(row.map_err(failure)?.map(record))
+    }
+
+    pub async fn write_seeds(&mut self, record: &SeedRecord) -> Result<(), Error> {
+        let insert = "
+            INSERT INTO platmap.seeded (source, files, has_unlisted_files) VALUES ($1, $2, $3)
+            ON CONFLICT (source) DO UPDATE SET files = $2, has_unlisted_files = $3";
+        let insert = sqlx::query(insert)
+            .bind(self.source.as_str())
+            .bind(Json(&record.checksums))
+            .bind(record.has_unlisted_files);
         let written = self.connection.execute(insert.persistent(false)).await;
-        Ok(written.map_err(failure)?.rows_affected() == 1)
+        written.map(drop).map_err(failure)
     }
 }
 

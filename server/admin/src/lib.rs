@@ -3,6 +3,7 @@
 //! Every request is one `Change`: a transaction on each database that it touches. `platmap-metadata` makes the edits, and
 //! one is kept only if the result resolves against the databases and passes every door's [`Check`].
 
+mod access;
 mod actions;
 mod answers;
 mod change;
@@ -14,6 +15,7 @@ mod edit;
 mod events;
 mod http;
 mod ledger;
+mod losses;
 mod migration;
 mod options;
 mod postgres;
@@ -22,11 +24,15 @@ mod replace;
 mod revision;
 mod run_sql;
 mod schema_change;
+mod scripts;
+mod seeds;
 mod service;
 mod shared;
 mod sources;
+mod table_locks;
 mod takeover;
 mod tls;
+mod untracked;
 mod unused;
 mod upgrades;
 mod verify;

@@ -1,26 +1,29 @@
-//! Runs migrations and seeds. The command line plans them, and sends each here: in its own process, or over HTTP.
+//! Runs migrations. The command line plans them, and sends each here: in its own process, or over HTTP.
 
 use std::time::Duration;
 
 use platmap_metadata::Args;
 use platmap_model::{Code, Error, SourceName};
 use platmap_project::migrations::{Body, Direction, Part, Record, Step, Version};
-use platmap_project::script::{self, Statement};
 use serde_json::{Value, json};
 use sqlx::{Executor, PgConnection};
 
 use crate::answers::success;
-use crate::change::Change;
+use crate::change::{Change, Lasting};
+use crate::dry_run::{DryRun, protect_sequences};
 use crate::ledger::Ledger;
-use crate::postgres::{self, Failed, Lock, failure, located};
+use crate::postgres::{self, LOCK_TIMEOUT, Lock, failure, located};
 use crate::run_sql::may_alter_schema;
+use crate::scripts::{self, first_ending_transactions};
 use crate::sources::ConnectedSource;
 
-const NEEDS_NO_TRANSACTION: &str = "25001";
+/// Tells one database from another, whatever URL leads to it.
+const IDENTITY: &str = "
+    SELECT extract(epoch FROM pg_catalog.pg_postmaster_start_time()) || ' ' || pg_catalog.current_database()";
 
 /// A source whose database has the schema `platmap`.
 pub struct Target {
-    name: SourceName,
+    pub name: SourceName,
     pub source: ConnectedSource,
 }
 
@@ -41,13 +44,14 @@ impl Change<'_> {
         Ok(Target { name, source })
     }
 
-    async fn ledger<'a>(&'a mut self, target: &'a Target) -> Result<Ledger<'a>, Error> {
+    pub async fn ledger<'a>(&'a mut self, target: &'a Target) -> Result<Ledger<'a>, Error> {
         Ok(target.ledger(self.connection(&target.source.database).await?))
     }
 
     /// The source, which nobody else can migrate until this change ends.
-    async fn lock_target(&mut self, args: Args<'_>) -> Result<Target, Error> {
-        let timeout = args.optional("lock_timeout")?.map(Duration::from_secs);
+    pub async fn lock_target(&mut self, args: Args<'_>) -> Result<Target, Error> {
+        let timeout = Some(lock_patience(args)?);
+        self.lock_patience = timeout;
         let target = self.target(args).await?;
         let connection = self.connection(&target.source.database).await?;
         Lock::Migrations.take(connection, timeout).await?;
@@ -108,23 +112,19 @@ impl Change<'_> {
         Ok(success())
     }
 
-    /// All the files in one transaction. With `once`, a source that has been seeded is left alone.
-    pub async fn run_seeds(&mut self, args: Args<'_>) -> Result<Value, Error> {
-        let parts: Vec<Part> = args.required("parts")?;
-        let target = self.lock_target(args).await?;
-        let is_first = self.ledger(&target).await?.mark_seeded().await?;
-        let is_due = is_first || !args.flag("once")?;
-        if is_due {
-            let parts: Vec<_> = parts.iter().collect();
-            if let Some(part) = first_ending_transactions(&parts)? {
-                let message = "seeds run in one transaction, so they cannot COMMIT or ROLLBACK";
-                return Err(located(&part.file, Error::new(Code::NotSupported, message)));
+    /// Lists the `sources` that reach an earlier one's database by another URL. Neither sees the other's work before it is committed.
+    pub async fn shared_databases(&mut self, args: Args<'_>) -> Result<Value, Error> {
+        let (mut identities, mut sharers) = (Vec::<String>::new(), Vec::new());
+        for (source, database) in self.databases(args).await? {
+            let identity = sqlx::query_scalar(IDENTITY).persistent(false);
+            let identity = identity.fetch_one(self.connection(&database).await?).await;
+            let identity = identity.map_err(failure)?;
+            if identities.contains(&identity) {
+                sharers.push(source);
             }
-            self.run_parts(&target, &parts).await?;
-            // Seeds fill enum tables, whose rows are part of the API.
-            self.reload().await?;
+            identities.push(identity);
         }
-        Ok(json!({"ran": is_due}))
+        Ok(json!(sharers))
     }
 
     /// Takes over the records that Hasura kept of a source.
@@ -150,19 +150,25 @@ impl Change<'_> {
             let message = "a migration with YAML actions runs in one transaction, so it cannot COMMIT or ROLLBACK";
             return Err(located(&part.file, Error::new(Code::NotSupported, message)));
         }
-        if has_actions || parts.is_empty() || (step.in_transaction && ending.is_none()) {
+        let fits = has_actions || parts.is_empty() || (step.in_transaction && ending.is_none());
+        if fits || matches!(self.dry_run, Some(DryRun::Skips(_))) {
             self.run_parts(target, parts).await?;
+            // Its edits answer for their own faults, and not for those of whatever follows in this request.
+            self.check().await?;
             // Rows matter too: those of an enum table are part of the API.
             return self.reload().await;
         }
-        self.refuse_in_dry_run("a migration that runs outside a transaction, or ends one,")?;
+        let what = "a migration that runs outside a transaction, or ends one,";
+        self.leave_transaction(Lasting::Schema, what)?;
         self.resolve_baseline().await?;
         let mut connection = target.source.database.scripts.connect().await?;
         connection.execute("BEGIN").await.map_err(failure)?;
         target.ledger(&mut connection).start(step).await?;
         connection.execute("COMMIT").await.map_err(failure)?;
         drop(connection);
-        let outcome = run_on_own_connection(&target.source, parts, step.in_transaction).await;
+        let (source, patience) = (&target.source, self.lock_patience.unwrap_or(LOCK_TIMEOUT));
+        let outcome =
+            scripts::run_on_own_connection(source, parts, step.in_transaction, patience).await;
         self.shared.note_commit();
         if let Err(error) = outcome {
             let advice = step.version.dirty_advice();
@@ -173,9 +179,9 @@ impl Change<'_> {
     }
 
     /// Runs the parts in this change's transaction.
-    async fn run_parts(&mut self, target: &Target, parts: &[&Part]) -> Result<(), Error> {
-        for (index, part) in parts.iter().enumerate() {
-            let statements = statements(part)?;
+    pub async fn run_parts(&mut self, target: &Target, parts: &[&Part]) -> Result<(), Error> {
+        for part in parts {
+            let statements = scripts::statements(part)?;
             if let Body::Actions(actions) = &part.body {
                 self.run_actions(&target.name, part, actions).await?;
                 continue;
@@ -185,19 +191,20 @@ impl Change<'_> {
             } else {
                 None
             };
+            let is_dry_run = self.dry_run.is_some();
+            let may_skip = matches!(self.dry_run, Some(DryRun::Skips(_)));
             let connection = self.script_connection(&target.source).await?;
-            for statement in statements.iter().filter(|one| one.control().is_none()) {
-                run(connection, part, statement).await?;
+            if is_dry_run {
+                protect_sequences(connection, part).await?;
             }
-            // Deferred checks belong to this file: they run under its settings, and would block a later file's DDL.
-            let check_deferred = if index + 1 == parts.len() {
-                "SET CONSTRAINTS ALL IMMEDIATE"
-            } else {
-                "SET CONSTRAINTS ALL IMMEDIATE; SET CONSTRAINTS ALL DEFERRED"
-            };
-            let checked = connection.execute(check_deferred).await;
-            checked.map_err(|cause| located(&part.file, failure(cause)))?;
-            postgres::reset_session(connection, &target.source.database.scripts).await?;
+            let mut skipped = Vec::new();
+            let skips = may_skip.then_some(&mut skipped);
+            let outcome = scripts::run_in_transaction(connection, part, &statements, skips).await;
+            if let Some(DryRun::Skips(all)) = &mut self.dry_run {
+                all.extend(skipped);
+            }
+            outcome?;
+            postgres::reset_session(self.connection(&target.source.database).await?).await?;
             if let Some(before) = before {
                 self.apply_renames(&target.source, &before).await?;
             }
@@ -225,65 +232,8 @@ impl Change<'_> {
     }
 }
 
-fn statements(part: &Part) -> Result<Vec<Statement<'_>>, Error> {
-    let Body::Sql(sql) = &part.body else {
-        return Ok(Vec::new());
-    };
-    script::split(sql).map_err(|cause| {
-        let line = part.offset + cause.line().unwrap_or(1);
-        let error = Error::new(Code::PostgresError, cause.message());
-        located(&format!("{}:{line}", part.file), error)
-    })
-}
-
-fn first_ending_transactions<'a>(parts: &[&'a Part]) -> Result<Option<&'a Part>, Error> {
-    for part in parts {
-        if script::ends_transactions(&statements(part)?) {
-            return Ok(Some(part));
-        }
-    }
-    Ok(None)
-}
-
-async fn run(
-    connection: &mut PgConnection,
-    part: &Part,
-    statement: &Statement<'_>,
-) -> Result<(), Error> {
-    let Err(Failed { line, mut error }) = postgres::run(connection, statement, false).await else {
-        return Ok(());
-    };
-    if let Some(internal) = &mut error.internal
-        && internal.details["error"]["status_code"] == NEEDS_NO_TRANSACTION
-    {
-        internal.message += "\nHINT: a migration with the line `-- platmap:no-transaction` runs outside a transaction";
-    }
-    Err(located(
-        &format!("{}:{}", part.file, part.offset + line),
-        error,
-    ))
-}
-
-/// Runs each part on a connection of its own. A file that ends a transaction expects to start in one.
-async fn run_on_own_connection(
-    source: &ConnectedSource,
-    parts: &[&Part],
-    begins: bool,
-) -> Result<(), Error> {
-    for part in parts {
-        let mut connection = source.database.scripts.connect().await?;
-        if begins {
-            connection.execute("BEGIN").await.map_err(failure)?;
-        }
-        let outcome = async {
-            for statement in &statements(part)? {
-                run(&mut connection, part, statement).await?;
-            }
-            Ok(())
-        };
-        let outcome: Result<(), Error> = outcome.await;
-        let finished = postgres::finish_own_connection(connection).await;
-        outcome.and(finished.map_err(|error| located(&part.file, error)))?;
-    }
-    Ok(())
+/// For how long a request waits for another applier, and for a table's lock.
+pub fn lock_patience(args: Args<'_>) -> Result<Duration, Error> {
+    let seconds = args.optional("lock_timeout")?;
+    Ok(seconds.map_or(LOCK_TIMEOUT, Duration::from_secs))
 }

@@ -10,7 +10,7 @@ use serde_json::json;
 use sqlx::postgres::{PgDatabaseError, PgErrorPosition, PgRow};
 use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Row};
 
-const LOCK_TIMEOUT: Duration = Duration::from_mins(1);
+pub const LOCK_TIMEOUT: Duration = Duration::from_mins(1);
 const IN_FAILED_TRANSACTION: &str = "25P02";
 const LOCK_RETRY: Duration = Duration::from_millis(20);
 
@@ -194,6 +194,13 @@ pub fn located(place: &str, mut error: Error) -> Error {
     error.message = format!("{place}: {}", error.message);
     if let Some(internal) = &mut error.internal {
         internal.message = format!("{place}: {}", internal.message);
+    }
+    error
+}
+
+pub fn with_hint(mut error: Error, hint: &str) -> Error {
+    if let Some(internal) = &mut error.internal {
+        internal.message = format!("{}\nHINT: {hint}", internal.message);
     }
     error
 }

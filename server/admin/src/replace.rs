@@ -59,9 +59,17 @@ impl Change<'_> {
         metadata.keep_unlisted_cron_triggers(old);
         self.shared.remotes.forget(|_, has_answered| !has_answered);
         self.shared.agents.forget(|_, _| true);
+        let untracked = if options.flag("list_untracked")? {
+            Some(self.untracked_by(&metadata).await?)
+        } else {
+            None
+        };
         let mut revision = Revision::new(metadata);
         let catalog = self.resolve(&mut revision).await?;
         let mut answer = self.report(&catalog);
+        if let Some(untracked) = untracked {
+            answer["untracked"] = untracked.into();
+        }
         let faults = items(&answer, "inconsistent_objects");
         // Metadata may be applied ahead of its migrations. If all else resolves, a layer's fault cannot be due to that, and is refused.
         let is_layers = |fault: &Value| {

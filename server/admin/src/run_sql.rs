@@ -7,9 +7,10 @@ use serde_json::{Value, json};
 use sqlx::postgres::PgRow;
 use sqlx::{AssertSqlSafe, Column, Connection, Executor, PgConnection, Row, SqlSafeStr};
 
-use crate::change::Change;
+use crate::change::{Change, Lasting};
 use crate::postgres::{self, Failed, failure};
 use crate::sources::ConnectedSource;
+use crate::table_locks;
 
 /// The first words of the statements that can return rows.
 const QUERIES: &[&str] = &[
@@ -21,13 +22,9 @@ const PLAIN: &[&str] = &[
     "copy", "truncate", "set", "reset", "merge", "begin", "commit",
 ];
 
-fn starts_with_any(statement: &Statement<'_>, words: &[&str]) -> bool {
-    words.iter().any(|word| statement.starts_with(&[word]))
-}
-
 pub fn may_alter_schema(statements: &[Statement<'_>]) -> bool {
     let mut statements = statements.iter();
-    !statements.all(|one| starts_with_any(one, QUERIES) || starts_with_any(one, PLAIN))
+    !statements.all(|one| one.starts_with_any(QUERIES) || one.starts_with_any(PLAIN))
 }
 
 impl Change<'_> {
@@ -79,7 +76,12 @@ impl Change<'_> {
         alters: bool,
     ) -> Result<Value, Error> {
         if !read_only {
-            self.refuse_in_dry_run("SQL that runs outside a transaction, or ends one,")?;
+            let lasting = if alters {
+                Lasting::Schema
+            } else {
+                Lasting::Data
+            };
+            self.leave_transaction(lasting, "SQL that runs outside a transaction, or ends one,")?;
         }
         if self.has_written() {
             let message = "SQL that is read-only, or runs outside a transaction, cannot follow a write in one request";
@@ -121,8 +123,12 @@ impl Change<'_> {
         self.resolve_baseline().await?;
         let announce = sqlx::query("SELECT pg_catalog.set_config('hasura.user', $1, true)");
         let announce = announce.bind(self.session.to_json()).persistent(false);
+        let is_migrating = self.lock_patience.is_some();
         let connection = self.connection(&source.database).await?;
         connection.execute(announce).await.map_err(failure)?;
+        if is_migrating {
+            table_locks::bound_waits(connection).await?;
+        }
         Ok(connection)
     }
 }
@@ -139,7 +145,7 @@ async fn answer(
     }
     let names: Vec<String> = match (rows.first(), statements.last()) {
         (Some(row), _) => row.columns().iter().map(|c| c.name().into()).collect(),
-        (None, Some(last)) if starts_with_any(last, QUERIES) => {
+        (None, Some(last)) if last.starts_with_any(QUERIES) => {
             let described = connection
                 .prepare(AssertSqlSafe(last.sql).into_sql_str())
                 .await;

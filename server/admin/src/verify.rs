@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use sqlx::{AssertSqlSafe, Executor};
 use url::Url;
 
-use crate::change::Change;
+use crate::change::{Change, Lasting};
 use crate::options::{Options, Placement};
 use crate::postgres::{failure, located};
 use crate::service::Admin;
@@ -42,7 +42,7 @@ struct Scratch {
 
 impl Change<'_> {
     pub async fn verify_migrations(&mut self, args: Args<'_>) -> Result<Value, Error> {
-        self.refuse_in_dry_run("verify_migrations")?;
+        self.leave_transaction(Lasting::Data, "verify_migrations")?;
         let migrations: Vec<Migration> = args.required("migrations")?;
         let database = self.target(args).await?.source.database;
         self.commit().await?;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use clap::Args;
 use platmap_admin::{Options, Placement};
 use platmap_deploy::metadata::ApplyOptions;
-use platmap_deploy::{Deployment, Seeding};
+use platmap_deploy::{DeployOptions, Deployment, Seeding};
 use platmap_dev::{DevDatabase, DevFolder};
 use platmap_http::Server;
 use platmap_project::Project;
@@ -79,7 +79,9 @@ impl Dev {
             ..ApplyOptions::default()
         };
         let deployment = Deployment::new(project, Backend::from(admin.clone()));
-        deployment.deploy(Seeding::Once, apply).await?;
+        deployment
+            .deploy(DeployOptions::new(Seeding::Once, apply))
+            .await?;
         let address = server.address;
         let print_links = || {
             println!("Map       http://{address}/#admin-secret={secret}");

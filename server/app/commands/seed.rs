@@ -1,7 +1,6 @@
 //! `platmap seed`: SQL that fills a migrated database.
 
 use clap::{Args, Subcommand};
-use platmap_deploy::Seeding;
 use platmap_project::seeds;
 
 use crate::commands::flags::{ProjectFlags, SourceFlags};
@@ -51,7 +50,7 @@ impl Seed {
             Command::Apply { file } => {
                 let deployment = self.project.open().await?;
                 for source in self.sources.choice().sources(&deployment.project)? {
-                    match deployment.seed(&source, &file, Seeding::Always).await? {
+                    match deployment.seed(&source, &file).await? {
                         0 => println!("{}: no seed files", source.name),
                         _ => println!("{}: seeded", source.name),
                     }

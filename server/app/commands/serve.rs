@@ -6,7 +6,7 @@ use anyhow::ensure;
 use clap::Args;
 use platmap_admin::Options;
 use platmap_deploy::metadata::ApplyOptions;
-use platmap_deploy::{Deployment, Seeding};
+use platmap_deploy::{DeployOptions, Deployment, Seeding};
 use platmap_project::Project;
 
 use crate::backend::Backend;
@@ -58,7 +58,7 @@ impl Serve {
         if let Some(project) = project {
             let deployment = Deployment::new(project, Backend::from(admin.clone()));
             deployment
-                .deploy(Seeding::Never, ApplyOptions::default())
+                .deploy(DeployOptions::new(Seeding::Never, ApplyOptions::default()))
                 .await?;
         }
         server::run(server, &admin, &self.settings, || {}).await

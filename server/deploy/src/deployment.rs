@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 
 use crate::api::MetadataApi;
 
-/// Its operations are in the files of their topics: `migrations`, `seeds`, `metadata` and `deploy`.
+/// Its operations are in the files of their topics: `migrations`, `seeds`, `metadata`, `deploy` and `preview`.
 pub struct Deployment {
     pub project: Project,
     api: Box<dyn MetadataApi>,

@@ -18,7 +18,7 @@ pub struct MigrateOptions {
     /// Changes the records, and runs nothing.
     pub record_only: bool,
     pub in_transaction: bool,
-    /// How many seconds to wait for another process that is migrating.
+    /// How many seconds to wait for another process that is migrating, or for a table's lock.
     pub lock_timeout: Option<u64>,
 }
 
@@ -36,7 +36,7 @@ impl Default for MigrateOptions {
 pub struct MigrationPlan {
     pub steps: Vec<Step>,
     /// Whether a migration is recorded as begun and not finished.
-    is_dirty: bool,
+    pub(crate) is_dirty: bool,
 }
 
 /// What came of running migrations up, down and up again.
@@ -112,7 +112,7 @@ impl Deployment {
         };
         let mut count = 0;
         for mut step in plan.steps {
-            let label = format!("{:<4} {}_{}", step.direction, step.version, step.name);
+            let label = step.to_string();
             bar.set_message(label.clone());
             step.in_transaction &= options.in_transaction;
             let args = source.args(json!({"step": step, "lock_timeout": options.lock_timeout}));
@@ -130,14 +130,13 @@ impl Deployment {
     }
 
     /// Fails if a migration is dirty. The mark may be that of a process that is still at work, so this waits for it first.
-    async fn ensure_clean(
+    pub(crate) async fn ensure_clean(
         &self,
         source: &ProjectSource,
         lock_timeout: Option<u64>,
     ) -> anyhow::Result<()> {
-        // Forgetting no versions changes nothing, but takes the lock on migrations.
-        let args = source.args(json!({"versions": [], "lock_timeout": lock_timeout}));
-        self.call("forget_migrations", args).await?;
+        let lock = source.lock_action(lock_timeout);
+        self.call("bulk", json!([lock])).await?;
         let records = self.records(source).await?;
         if let Some(dirty) = records.iter().find(|record| record.dirty) {
             bail!(dirty.version.dirty_advice());

@@ -30,6 +30,12 @@ impl ProjectSource {
         args
     }
 
+    /// An action that only takes the lock on this source's migrations, since it forgets no versions.
+    pub(crate) fn lock_action(&self, lock_timeout: Option<u64>) -> Value {
+        let args = self.args(json!({"versions": [], "lock_timeout": lock_timeout}));
+        json!({"type": "forget_migrations", "args": args})
+    }
+
     /// `defined` holds the sources of the project's metadata.
     fn new(name: String, defined: &[Value]) -> Self {
         let mut definition = defined

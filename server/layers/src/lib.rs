@@ -10,7 +10,7 @@ mod public_url;
 mod resolve;
 
 pub use layer::{LON_LAT, Layer, MERCATOR};
-pub use list::{Layers, check_layers};
+pub use list::{Layers, check_layers, layer_names};
 pub use property::{Property, PropertyType};
 pub use public_url::{PublicUrl, path_segment};
 pub use resolve::is_on_globe;

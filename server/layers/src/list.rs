@@ -164,6 +164,11 @@ impl AllLayers {
     }
 }
 
+/// The names of a table's layers, whoever may see them.
+pub fn layer_names(table: &Table) -> impl Iterator<Item = String> {
+    spatial_columns(table).map(|column| name(table, column))
+}
+
 fn spatial_columns(table: &Table) -> impl Iterator<Item = &Arc<Column>> {
     table
         .columns()

@@ -32,6 +32,8 @@ pub enum Action {
     VerifyMigrations,
     #[serde(rename = "rehearse")]
     DryRun,
+    PreviewDeploy,
+    GetSharedDatabases,
     Dump,
     RunSeeds,
     #[serde(untagged)]

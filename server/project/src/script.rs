@@ -48,6 +48,16 @@ impl Statement<'_> {
             && self.words.iter().zip(words).all(|(own, word)| own == word)
     }
 
+    /// Whether its first word is one of these.
+    pub fn starts_with_any(&self, words: &[&str]) -> bool {
+        words.iter().any(|word| self.starts_with(&[word]))
+    }
+
+    /// Whether it ends a transaction and begins the next, as `COMMIT AND CHAIN` does.
+    pub fn chains(&self) -> bool {
+        self.words.windows(2).any(|pair| pair == ["and", "chain"])
+    }
+
     pub fn control(&self) -> Option<Control> {
         match self.words.first()?.as_str() {
             "begin" | "start" => Some(Control::Begin),

@@ -2,8 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
+use serde_json::json;
+
 use crate::folder::file_name;
-use crate::migrations::{Body, Part, Version};
+use crate::migrations::{Body, Part, Version, checksum_of};
 use crate::{Error, Project, Result};
 
 /// The named seed files in the order given, or else all of them in the order of their names.
@@ -21,6 +23,14 @@ pub fn load(project: &Project, source: &str, names: &[String]) -> Result<Vec<Par
         .iter()
         .map(|path| Ok(Part::whole(path, Body::Sql(project.folder.read(path)?))))
         .collect()
+}
+
+/// Identifies what a seed file does, whatever its encoding and line ends.
+pub fn checksum(part: &Part) -> String {
+    match &part.body {
+        Body::Sql(sql) => checksum_of([sql.as_str()]),
+        Body::Actions(actions) => checksum_of([json!(actions).to_string().as_str()]),
+    }
 }
 
 /// Writes a new seed file, and returns its path.

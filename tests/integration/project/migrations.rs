@@ -224,6 +224,7 @@ async fn verify_names_the_downs_that_do_not_restore_and_leaves_the_database_alon
 #[tokio::test]
 async fn seeds_are_all_or_nothing() {
     let folder = three_tables().await;
+    folder.run("migrate apply").success();
     folder.write(
         "seeds/default/1_a.sql",
         "copy a (id) from stdin;\n1\n2\n\\.\n",

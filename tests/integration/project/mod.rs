@@ -2,8 +2,10 @@
 
 mod api;
 mod built_in;
+mod deploy;
 mod dry_run;
 mod files;
+mod live_deploy;
 mod metadata;
 mod migrations;
 mod modules;

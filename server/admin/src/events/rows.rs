@@ -8,7 +8,7 @@ use sqlx::{Executor, PgConnection};
 
 use super::arguments::{event_id, no_event, page};
 use crate::answers::success;
-use crate::change::Change;
+use crate::change::{Change, Lasting};
 use crate::postgres::failure;
 use crate::sources::ConnectedSource;
 
@@ -198,7 +198,7 @@ impl Change<'_> {
         &mut self,
         args: Args<'_>,
     ) -> Result<Value, Error> {
-        self.refuse_in_dry_run("cleanup_event_trigger_logs")?;
+        self.leave_transaction(Lasting::Data, "cleanup_event_trigger_logs")?;
         let (name, source) = self.event_source(args).await?;
         let trigger: String = args.required("event_trigger_name")?;
         let (cleanup, queue): (Cleanup, _) = (

@@ -15,6 +15,7 @@ const UPGRADES: &[(&str, &str)] = &[
     ("keys", include_str!("keys.sql")),
     ("events", include_str!("events.sql")),
     ("event_traces", include_str!("event_traces.sql")),
+    ("seed_files", include_str!("seed_files.sql")),
 ];
 
 const RECORDS: &str = "

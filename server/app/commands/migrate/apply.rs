@@ -36,7 +36,7 @@ pub struct Apply {
     /// Run every migration outside a transaction
     #[arg(long)]
     no_transaction: bool,
-    /// How long to wait for another applier
+    /// How long to wait for another applier, or for a table's lock
     #[arg(long, value_name = "SECONDS", default_value_t = 60)]
     lock_timeout: u64,
     /// Accepted for scripts that were written for Hasura

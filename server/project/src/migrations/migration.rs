@@ -21,12 +21,7 @@ pub struct Migration {
 impl Migration {
     /// Identifies what the migration does on the way up, whatever the files' encoding and line ends.
     pub fn checksum(&self) -> String {
-        let mut hash = Sha256::new();
-        for line in self.up.iter().flat_map(|file| file.text.trim_end().lines()) {
-            hash.update(line);
-            hash.update("\n");
-        }
-        format!("{:x}", hash.finalize())
+        checksum_of(self.up.iter().map(|file| file.text.as_str()))
     }
 
     /// The versions that were squashed into this one.
@@ -82,4 +77,14 @@ impl std::fmt::Display for Migration {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{}_{}", self.version, self.name)
     }
+}
+
+/// The same for texts that differ only in their line ends.
+pub(crate) fn checksum_of<'a>(texts: impl IntoIterator<Item = &'a str>) -> String {
+    let mut hash = Sha256::new();
+    for line in texts.into_iter().flat_map(|text| text.trim_end().lines()) {
+        hash.update(line);
+        hash.update("\n");
+    }
+    format!("{:x}", hash.finalize())
 }

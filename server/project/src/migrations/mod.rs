@@ -10,6 +10,7 @@ mod step;
 
 pub use create::{create, delete};
 pub use find::load;
+pub(crate) use migration::checksum_of;
 pub use migration::{Migration, NO_TRANSACTION};
 pub use plan::{Count, History, Selection, Status};
 pub use squash::squash;

@@ -70,6 +70,12 @@ pub struct Step {
     pub parts: Vec<Part>,
 }
 
+impl Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:<4} {}_{}", self.direction, self.version, self.name)
+    }
+}
+
 /// A file, or the section of a squash that came from one. Each starts with fresh session settings.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Part {
