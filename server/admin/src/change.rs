@@ -371,22 +371,29 @@ impl<'a> Change<'a> {
         faults.into_iter().next().map_or(Ok(()), Err)
     }
 
+    /// Checks the edits so far, and writes the metadata and its event triggers. Returns the new version, if anything has changed.
+    pub async fn write_out(&mut self) -> Result<Option<i64>, Error> {
+        self.check().await?;
+        if !self.is_changed {
+            return Ok(None);
+        }
+        if self.lock_patience.is_some() {
+            // Making an event's trigger locks its table too.
+            for (_, connection) in &mut self.transactions {
+                table_locks::bound_waits(connection).await?;
+            }
+        }
+        self.sync_triggers().await?;
+        self.save().await.map(Some)
+    }
+
     /// Commits, the metadata's database last, and serves the result. The change can then start afresh.
     pub async fn commit(&mut self) -> Result<(), Error> {
-        self.check().await?;
         let mut next = None;
-        if self.is_changed {
-            if self.lock_patience.is_some() {
-                // Making an event's trigger locks its table too.
-                for (_, connection) in &mut self.transactions {
-                    table_locks::bound_waits(connection).await?;
-                }
-            }
-            self.sync_triggers().await?;
-            let version = self.save().await?;
-            if self.shared.served().is_some() {
-                next = Some((version, self.snapshot().await?));
-            }
+        if let Some(version) = self.write_out().await?
+            && self.shared.served().is_some()
+        {
+            next = Some((version, self.snapshot().await?));
         }
         let mut done = std::mem::replace(self, Self::new(self.shared, self.session));
         self.lasting = done.lasting;
@@ -398,8 +405,9 @@ impl<'a> Change<'a> {
         // In a task of its own, so that a commit is always announced and served, even if the caller hangs up.
         let finish = tokio::spawn(async move {
             let committed = async {
-                for (_, transaction) in transactions {
-                    postgres::commit(transaction).await?;
+                for (earlier, (_, transaction)) in transactions.into_iter().enumerate() {
+                    let committed = postgres::commit(transaction).await;
+                    committed.map_err(|error| after_commits(error, earlier))?;
                 }
                 Ok(())
             };
@@ -428,4 +436,16 @@ impl<'a> Change<'a> {
         let saved = self.home().await?.execute(update.persistent(false)).await;
         saved.map(|_| version).map_err(failure)
     }
+}
+
+/// Marks the failure of a commit that came after others in the same request.
+fn after_commits(error: Error, earlier: usize) -> Error {
+    if earlier == 0 {
+        return error;
+    }
+    let mut error = error.about("another database has already committed its part");
+    if let Some(internal) = &mut error.internal {
+        internal.details["is_partly_committed"] = true.into();
+    }
+    error
 }

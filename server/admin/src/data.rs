@@ -34,7 +34,7 @@ impl Change<'_> {
         let table = request.table(args)?;
         let source = self.source(&table.source).await?;
         if action == DataAction::Insert {
-            self.script_connection(&source).await?;
+            self.script_connection(&source, "").await?;
         }
         let mut transaction = self.lend(&source.database).await?;
         let answer = request.run(&mut transaction, action, table, args).await?;

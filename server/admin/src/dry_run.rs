@@ -4,27 +4,14 @@ use std::sync::Arc;
 
 use platmap_metadata::Args;
 use platmap_model::Error;
-use platmap_project::migrations::{Body, Part};
 use serde_json::{Value, json};
-use sqlx::{AssertSqlSafe, Executor, PgConnection};
 
 use crate::access;
 use crate::change::Change;
 use crate::losses::Losses;
 use crate::migration::lock_patience;
-use crate::postgres::failure;
 use crate::sources::AdminDatabase;
 use crate::table_locks::is_lock_failure;
-
-/// For each sequence whose name, or whose table's, is in the text: a statement that changes nothing about it.
-const SEQUENCES: &str = "
-    SELECT format('ALTER SEQUENCE %s INCREMENT BY %s', s.seqrelid::regclass, s.seqincrement)
-    FROM pg_sequence s JOIN pg_class c ON c.oid = s.seqrelid
-    LEFT JOIN pg_depend d ON d.classid = 'pg_class'::regclass AND d.objid = c.oid
-        AND d.refclassid = 'pg_class'::regclass AND d.deptype IN ('a', 'i')
-    LEFT JOIN pg_class owner ON owner.oid = d.refobjid
-    WHERE c.relpersistence <> 't' AND pg_has_role(c.relowner, 'USAGE')
-        AND (strpos($1, lower(c.relname)) > 0 OR strpos($1, lower(owner.relname)) > 0)";
 
 /// What a dry run does with SQL that cannot run in its transaction.
 pub enum DryRun {
@@ -113,25 +100,4 @@ impl Change<'_> {
         }
         Ok(databases)
     }
-}
-
-/// A rollback does not undo `setval`, unless the sequence has been altered in the same transaction. This does that.
-pub async fn protect_sequences(connection: &mut PgConnection, part: &Part) -> Result<(), Error> {
-    let Body::Sql(sql) = &part.body else {
-        return Ok(());
-    };
-    let sql = sql.to_lowercase();
-    if !sql.contains("setval") {
-        return Ok(());
-    }
-    let alterations = sqlx::query_scalar(SEQUENCES).bind(sql).persistent(false);
-    let alterations: Vec<String> = alterations
-        .fetch_all(&mut *connection)
-        .await
-        .map_err(failure)?;
-    for alteration in alterations {
-        let altered = connection.execute(AssertSqlSafe(alteration)).await;
-        altered.map_err(failure)?;
-    }
-    Ok(())
 }

@@ -18,8 +18,8 @@ pub struct Ledger<'a> {
 pub struct SeedRecord {
     /// By the file's path in the project.
     pub checksums: BTreeMap<String, String>,
-    /// The source was seeded before files were recorded.
-    pub has_unlisted_files: bool,
+    /// When the source was first seeded, if that was before files were recorded.
+    pub unlisted_before: Option<Version>,
 }
 
 impl Ledger<'_> {
@@ -97,15 +97,17 @@ impl Ledger<'_> {
 
     /// `None` if the source has never been seeded.
     pub async fn seeds(&mut self) -> Result<Option<SeedRecord>, Error> {
-        let select = "SELECT files, has_unlisted_files FROM platmap.seeded WHERE source = $1";
+        let select = "
+            SELECT files, CASE WHEN has_unlisted_files THEN (extract(epoch FROM applied_at) * 1000)::bigint END
+            FROM platmap.seeded WHERE source = $1";
         let select = sqlx::query_as(select).bind(self.source.as_str());
         let row = select
             .persistent(false)
             .fetch_optional(&mut *self.connection)
             .await;
-        let record = |(Json(checksums), has_unlisted_files)| SeedRecord {
+        let record = |(Json(checksums), seeded_at): (_, Option<i64>)| SeedRecord {
             checksums,
-            has_unlisted_files,
+            unlisted_before: seeded_at.map(Version),
         };
         Ok(row.map_err(failure)?.map(record))
     }
@@ -117,7 +119,7 @@ impl Ledger<'_> {
         let insert = sqlx::query(insert)
             .bind(self.source.as_str())
             .bind(Json(&record.checksums))
-            .bind(record.has_unlisted_files);
+            .bind(record.unlisted_before.is_some());
         let written = self.connection.execute(insert.persistent(false)).await;
         written.map(drop).map_err(failure)
     }

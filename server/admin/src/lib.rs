@@ -26,6 +26,7 @@ mod run_sql;
 mod schema_change;
 mod scripts;
 mod seeds;
+mod sequences;
 mod service;
 mod shared;
 mod sources;

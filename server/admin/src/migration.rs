@@ -5,16 +5,17 @@ use std::time::Duration;
 use platmap_metadata::Args;
 use platmap_model::{Code, Error, SourceName};
 use platmap_project::migrations::{Body, Direction, Part, Record, Step, Version};
+use platmap_project::script::{Control, Statement};
 use serde_json::{Value, json};
 use sqlx::{Executor, PgConnection};
 
 use crate::answers::success;
 use crate::change::{Change, Lasting};
-use crate::dry_run::{DryRun, protect_sequences};
+use crate::dry_run::DryRun;
 use crate::ledger::Ledger;
 use crate::postgres::{self, LOCK_TIMEOUT, Lock, failure, located};
 use crate::run_sql::may_alter_schema;
-use crate::scripts::{self, first_ending_transactions};
+use crate::scripts::{self, OnFailure, first_ending_transactions};
 use crate::sources::ConnectedSource;
 
 /// Tells one database from another, whatever URL leads to it.
@@ -153,10 +154,13 @@ impl Change<'_> {
         let fits = has_actions || parts.is_empty() || (step.in_transaction && ending.is_none());
         if fits || matches!(self.dry_run, Some(DryRun::Skips(_))) {
             self.run_parts(target, parts).await?;
-            // Its edits answer for their own faults, and not for those of whatever follows in this request.
-            self.check().await?;
             // Rows matter too: those of an enum table are part of the API.
-            return self.reload().await;
+            self.reload().await?;
+            if has_actions {
+                // Whatever follows in this request must find its event triggers, and does not answer for its faults.
+                self.write_out().await?;
+            }
+            return Ok(());
         }
         let what = "a migration that runs outside a transaction, or ends one,";
         self.leave_transaction(Lasting::Schema, what)?;
@@ -181,35 +185,52 @@ impl Change<'_> {
     /// Runs the parts in this change's transaction.
     pub async fn run_parts(&mut self, target: &Target, parts: &[&Part]) -> Result<(), Error> {
         for part in parts {
-            let statements = scripts::statements(part)?;
-            if let Body::Actions(actions) = &part.body {
-                self.run_actions(&target.name, part, actions).await?;
-                continue;
-            }
-            let before = if may_alter_schema(&statements) {
-                Some(self.before_sql(&target.name).await?)
-            } else {
-                None
-            };
-            let is_dry_run = self.dry_run.is_some();
-            let may_skip = matches!(self.dry_run, Some(DryRun::Skips(_)));
-            let connection = self.script_connection(&target.source).await?;
-            if is_dry_run {
-                protect_sequences(connection, part).await?;
-            }
-            let mut skipped = Vec::new();
-            let skips = may_skip.then_some(&mut skipped);
-            let outcome = scripts::run_in_transaction(connection, part, &statements, skips).await;
-            if let Some(DryRun::Skips(all)) = &mut self.dry_run {
-                all.extend(skipped);
-            }
-            outcome?;
-            postgres::reset_session(self.connection(&target.source.database).await?).await?;
-            if let Some(before) = before {
-                self.apply_renames(&target.source, &before).await?;
+            match &part.body {
+                Body::Actions(actions) => self.run_actions(&target.name, part, actions).await?,
+                Body::Sql(sql) => self.run_script(target, part, sql).await?,
             }
         }
         Ok(())
+    }
+
+    async fn run_script(&mut self, target: &Target, part: &Part, sql: &str) -> Result<(), Error> {
+        let statements = scripts::statements(part)?;
+        let writes_elsewhere = scripts::calls_dblink(sql);
+        let rolls_back = |one: &Statement<'_>| one.control() == Some(Control::Rollback);
+        if let Some(DryRun::Skips(skipped)) = &mut self.dry_run
+            && (writes_elsewhere || statements.iter().any(rolls_back))
+        {
+            skipped.push(part.file.clone());
+            return Ok(());
+        }
+        if writes_elsewhere {
+            self.leave_transaction(Lasting::Data, "SQL that calls dblink")?;
+        }
+        let before = if may_alter_schema(&statements) {
+            Some(self.before_sql(&target.name).await?)
+        } else {
+            None
+        };
+        let mut skipped = Vec::new();
+        let on_failure = match (&self.dry_run, self.lock_patience) {
+            (Some(DryRun::Skips(_)), _) => OnFailure::Skip(&mut skipped),
+            (None, Some(patience)) if self.lasting != Lasting::Nothing => {
+                OnFailure::Retry(patience)
+            }
+            _ => OnFailure::Fail,
+        };
+        let connection = self.script_connection(&target.source, sql).await?;
+        let outcome = scripts::run_in_transaction(connection, part, &statements, on_failure).await;
+        if let Some(DryRun::Skips(all)) = &mut self.dry_run {
+            all.extend(skipped);
+        }
+        outcome?;
+        let database = &target.source.database;
+        postgres::reset_session(self.connection(database).await?, &database.scripts).await?;
+        match before {
+            Some(before) => self.apply_renames(&target.source, &before).await,
+            None => Ok(()),
+        }
     }
 
     async fn run_actions(

@@ -35,6 +35,8 @@ pub struct Options {
     /// Replicas of the server's own database, for a source that lists none.
     pub replica_urls: Vec<String>,
     pub placement: Placement,
+    /// Refuses a schema `platmap` of an older version, whose servers could not start again once it was upgraded.
+    pub forbids_upgrades: bool,
     /// Read where the environment does not have a variable, such as those of a project's `.env`.
     pub variables: HashMap<String, String>,
     pub max_connections: usize,
@@ -56,6 +58,7 @@ impl Default for Options {
             metadata_database_url: None,
             replica_urls: Vec::new(),
             placement: Placement::default(),
+            forbids_upgrades: false,
             variables: HashMap::new(),
             max_connections: 50,
             pool_timeout: Duration::from_secs(10),

@@ -10,7 +10,7 @@ use sqlx::{AssertSqlSafe, Column, Connection, Executor, PgConnection, Row, SqlSa
 use crate::change::{Change, Lasting};
 use crate::postgres::{self, Failed, failure};
 use crate::sources::ConnectedSource;
-use crate::table_locks;
+use crate::{sequences, table_locks};
 
 /// The first words of the statements that can return rows.
 const QUERIES: &[&str] = &[
@@ -49,7 +49,7 @@ impl Change<'_> {
         } else {
             None
         };
-        let connection = self.script_connection(&source).await?;
+        let connection = self.script_connection(&source, &sql).await?;
         let statements: Vec<_> = statements
             .iter()
             .filter(|one| one.control().is_none())
@@ -118,16 +118,18 @@ impl Change<'_> {
     pub async fn script_connection(
         &mut self,
         source: &ConnectedSource,
+        sql: &str,
     ) -> Result<&mut PgConnection, Error> {
         self.note_write();
         self.resolve_baseline().await?;
         let announce = sqlx::query("SELECT pg_catalog.set_config('hasura.user', $1, true)");
         let announce = announce.bind(self.session.to_json()).persistent(false);
-        let is_migrating = self.lock_patience.is_some();
+        let is_migrating = self.lock_patience.is_some() || self.dry_run.is_some();
         let connection = self.connection(&source.database).await?;
         connection.execute(announce).await.map_err(failure)?;
         if is_migrating {
             table_locks::bound_waits(connection).await?;
+            sequences::protect(connection, sql).await?;
         }
         Ok(connection)
     }

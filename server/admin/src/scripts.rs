@@ -17,21 +17,28 @@ const NEEDS_NO_TRANSACTION: &str = "25001";
 const NEEDS_COMMIT: [&str; 3] = [NEEDS_NO_TRANSACTION, "2D000", "55P04"];
 
 /// The first words of the statements that take locks which readers or writers queue behind.
-const LOCKING: [&str; 6] = ["alter", "create", "drop", "lock", "refresh", "truncate"];
+const LOCKING: [&str; 9] = [
+    "alter", "cluster", "create", "do", "drop", "lock", "refresh", "reindex", "truncate",
+];
 
 /// Makes the checks that a commit would, and leaves each constraint deferred or not as in a new transaction.
 ///
 /// `SET CONSTRAINTS ALL` cannot do the latter, and would hold for constraints that are made later too.
+/// It is used only where a deferrable constraint shares its name with one that is not, and so cannot be named.
 const CHECK_DEFERRED: &str = "
-    DO $$ DECLARE deferrable_names text; deferred_names text; BEGIN
-      SELECT string_agg(name, ', '), string_agg(name, ', ') FILTER (WHERE is_deferred) INTO deferrable_names, deferred_names
+    DO $$ DECLARE deferrable_names text; deferred_names text; has_namesake boolean; BEGIN
+      SELECT string_agg(name, ', ') FILTER (WHERE all_deferrable), string_agg(name, ', ') FILTER (WHERE all_deferrable AND is_deferred),
+        bool_or(NOT all_deferrable)
+      INTO deferrable_names, deferred_names, has_namesake
       FROM (
-        SELECT format('%s.%I', connamespace::regnamespace, conname) AS name, bool_or(condeferred) AS is_deferred
+        SELECT format('%s.%I', connamespace::regnamespace, conname) AS name,
+          bool_or(condeferred) AS is_deferred, bool_and(condeferrable) AS all_deferrable
         FROM pg_catalog.pg_constraint
         WHERE conname IN (SELECT conname FROM pg_catalog.pg_constraint WHERE condeferrable)
           AND has_schema_privilege(connamespace, 'USAGE') AND NOT pg_is_other_temp_schema(connamespace)
-        GROUP BY connamespace, conname HAVING bool_and(condeferrable)
+        GROUP BY connamespace, conname HAVING bool_or(condeferrable)
       ) constraints;
+      IF has_namesake THEN SET CONSTRAINTS ALL IMMEDIATE; SET CONSTRAINTS ALL DEFERRED; END IF;
       IF deferrable_names IS NOT NULL THEN EXECUTE format('SET CONSTRAINTS %s IMMEDIATE', deferrable_names); END IF;
       IF deferred_names IS NOT NULL THEN EXECUTE format('SET CONSTRAINTS %s DEFERRED', deferred_names); END IF;
     END $$";
@@ -55,29 +62,48 @@ pub fn first_ending_transactions<'a>(parts: &[&'a Part]) -> Result<Option<&'a Pa
     Ok(None)
 }
 
-/// Leaves out `BEGIN` and `COMMIT`. With `skipped`, a statement that needs a commit is listed there rather than failing.
+/// Whether the SQL may write through a connection of its own, which no rollback undoes.
+pub fn calls_dblink(sql: &str) -> bool {
+    let sql = sql.to_lowercase();
+    ["dblink(", "dblink (", "dblink_exec", "dblink_send_query"]
+        .iter()
+        .any(|call| sql.contains(call))
+}
+
+/// What becomes of a statement that fails in a transaction.
+pub enum OnFailure<'a> {
+    Fail,
+    /// If it needs a commit, it is listed here and passed over.
+    Skip(&'a mut Vec<String>),
+    /// If it cannot get a lock, it alone is tried again for this long, since the request cannot be.
+    Retry(Duration),
+}
+
+/// Leaves out `BEGIN` and `COMMIT`.
 pub async fn run_in_transaction(
     connection: &mut PgConnection,
     part: &Part,
     statements: &[Statement<'_>],
-    mut skipped: Option<&mut Vec<String>>,
+    mut on_failure: OnFailure<'_>,
 ) -> Result<(), Error> {
     for statement in statements.iter().filter(|one| one.control().is_none()) {
         // Releasing our savepoint would release the script's own.
         let is_about_savepoints = statement.starts_with_any(&["savepoint", "release", "rollback"]);
-        let Some(skipped) = skipped.as_deref_mut().filter(|_| !is_about_savepoints) else {
-            run(connection, part, statement).await?;
-            continue;
-        };
-        match run_undoably(connection, part, statement, &SAVEPOINT).await {
-            Err(error)
-                if error
-                    .sqlstate()
-                    .is_some_and(|it| NEEDS_COMMIT.contains(&it)) =>
-            {
-                skipped.push(place(part, statement.line));
+        match &mut on_failure {
+            OnFailure::Skip(skipped) if !is_about_savepoints => {
+                match run_undoably(connection, part, statement, &SAVEPOINT).await {
+                    Err(error) if needs_commit(&error) => skipped.push(place(part, statement.line)),
+                    outcome => outcome?,
+                }
             }
-            outcome => outcome?,
+            OnFailure::Retry(patience) if may_start_again(statement) => {
+                run_retrying(connection, part, statement, &SAVEPOINT, *patience).await?;
+            }
+            _ => run(connection, part, statement).await?,
+        }
+        // Every dump starts by lifting the limit.
+        if statement.starts_with_any(&["set", "reset"]) {
+            table_locks::bound_waits(connection).await?;
         }
     }
     // Deferred checks belong to this file: they run under its settings, and would block a later file's DDL.
@@ -102,7 +128,7 @@ pub async fn run_on_own_connection(
         let outcome = async {
             let mut is_in_transaction = begins;
             for statement in &statements(part)? {
-                if statement.starts_with_any(&LOCKING) {
+                if may_start_again(statement) {
                     let scope = if is_in_transaction {
                         &SAVEPOINT
                     } else {
@@ -123,6 +149,19 @@ pub async fn run_on_own_connection(
         outcome.and(finished.map_err(|error| located(&part.file, error)))?;
     }
     Ok(())
+}
+
+fn needs_commit(error: &Error) -> bool {
+    error
+        .sqlstate()
+        .is_some_and(|code| NEEDS_COMMIT.contains(&code))
+}
+
+/// Whether it may wait for a lock that others queue behind, and a rollback undoes all of it.
+fn may_start_again(statement: &Statement<'_>) -> bool {
+    let commits =
+        || statement.starts_with(&["do"]) && statement.sql.to_lowercase().contains("commit");
+    statement.starts_with_any(&LOCKING) && !commits() && !calls_dblink(statement.sql)
 }
 
 /// What is put around one statement, so that its failure undoes nothing else.
@@ -157,7 +196,7 @@ async fn run_retrying(
         match run_undoably(connection, part, statement, scope).await {
             Ok(()) => return Ok(()),
             // Such as `CREATE INDEX CONCURRENTLY`, which holds up nobody while it waits, and must not be broken off.
-            Err(error) if error.sqlstate() == Some(NEEDS_NO_TRANSACTION) => {
+            Err(error) if needs_commit(&error) => {
                 return run(connection, part, statement).await;
             }
             Err(error) => retries.pause(error, patience).await?,

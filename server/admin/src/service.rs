@@ -38,7 +38,7 @@ impl Admin {
             Error::new(Code::InvalidConfiguration, message)
         })?;
         platmap_outbound::add_variables(options.variables.clone());
-        let pools = Pools::default();
+        let pools = Pools::new(&options);
         let home = pools.database(url)?;
         home.upgrade().await?;
         let shared = Arc::new(Shared::new(options, pools, home));

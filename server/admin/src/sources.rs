@@ -29,12 +29,13 @@ pub struct AdminDatabase {
     /// Its connections run users' scripts, so they serve no other door.
     pub scripts: Database,
     upgraded: OnceCell<()>,
+    forbids_upgrades: bool,
 }
 
 impl AdminDatabase {
     /// Makes sure that the schema `platmap` is there.
     pub async fn upgrade(&self) -> Result<(), Error> {
-        let upgrade = || upgrades::run(&self.scripts);
+        let upgrade = || upgrades::run(&self.scripts, self.forbids_upgrades);
         self.upgraded.get_or_try_init(upgrade).await.map(drop)
     }
 }
@@ -50,12 +51,20 @@ type MadeFor = (String, Value);
 
 #[derive(Default)]
 pub struct Pools {
+    forbids_upgrades: bool,
     admin_databases: Mutex<HashMap<String, Arc<AdminDatabase>>>,
     /// By source name.
     serving: Mutex<HashMap<String, (MadeFor, Database)>>,
 }
 
 impl Pools {
+    pub fn new(options: &Options) -> Self {
+        Self {
+            forbids_upgrades: options.forbids_upgrades,
+            ..Self::default()
+        }
+    }
+
     pub fn database(&self, url: &str) -> Result<Arc<AdminDatabase>, Error> {
         let mut admin_databases = self
             .admin_databases
@@ -75,6 +84,7 @@ impl Pools {
             url: url.to_owned(),
             scripts,
             upgraded,
+            forbids_upgrades: self.forbids_upgrades,
         });
         admin_databases.insert(url.to_owned(), database.clone());
         Ok(database)

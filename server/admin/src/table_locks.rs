@@ -8,7 +8,7 @@ use sqlx::{Executor, PgConnection};
 use crate::postgres::{failure, with_hint};
 
 /// Just over PostgreSQL's default `deadlock_timeout`, which is how long it takes to make autovacuum give way.
-/// A limit that the script or its role has set stays.
+/// Another limit that the script or its role has set stays.
 const BOUND_WAITS: &str = "
     SELECT pg_catalog.set_config('lock_timeout', '1200ms', true) WHERE pg_catalog.current_setting('lock_timeout') = '0'";
 

@@ -1,6 +1,7 @@
 //! `platmap deploy`: a project's migrations and then its metadata.
 
 use clap::Args;
+use platmap_admin::Options;
 use platmap_deploy::metadata::ApplyOptions;
 use platmap_deploy::{DeployOptions, Seeding};
 
@@ -39,7 +40,11 @@ impl Deploy {
             },
             lock_timeout: Some(self.lock_timeout),
         };
-        let deployment = self.project.open().await?;
+        let connection = Options {
+            forbids_upgrades: self.dry_run,
+            ..Options::default()
+        };
+        let deployment = self.project.open_with(connection).await?;
         if self.dry_run {
             deployment.preview_deploy(options).await?;
             println!("The deploy was tried and rolled back; nothing was changed.");

@@ -25,7 +25,7 @@ impl Outcome {
     fn heading(self) -> &'static str {
         match self {
             Self::Applied => "Applied",
-            Self::Dirty => "Partly applied, and marked dirty",
+            Self::Dirty => "Begun but not finished, and marked dirty",
             Self::Unknown => "Not known; deploy again to make sure",
             Self::NotApplied => "Not applied",
         }
@@ -107,7 +107,8 @@ impl DeployPlan {
 /// Whether a request was refused before its commit. Several databases commit in turn, and one of them may fail.
 fn is_rolled_back(refusal: &Value) -> bool {
     let is_of_an_action = refusal["path"].as_str().is_some_and(|path| path != "$");
-    is_of_an_action || refusal["code"] != "unavailable"
+    let is_partly_committed = refusal["internal"]["is_partly_committed"] == true;
+    is_of_an_action || (refusal["code"] != "unavailable" && !is_partly_committed)
 }
 
 /// What the database says of a migration, where it can be asked.

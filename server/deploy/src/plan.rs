@@ -28,14 +28,6 @@ impl Task {
             Self::Metadata(_) => None,
         }
     }
-
-    pub fn parts(&self) -> &[Part] {
-        match self {
-            Self::Migration(_, step) => &step.parts,
-            Self::Seeds(_, parts) => parts,
-            Self::Metadata(_) => &[],
-        }
-    }
 }
 
 pub struct DeployPlan {
@@ -46,6 +38,8 @@ pub struct DeployPlan {
     pub commits: BTreeMap<usize, String>,
     /// The sources that reach another's database by a different URL.
     pub sharers: Vec<String>,
+    /// The server is of version 0.1, which cannot run several migrations in one transaction.
+    pub is_old_server: bool,
 }
 
 impl Deployment {
@@ -71,14 +65,9 @@ impl Deployment {
                 tasks.extend((!parts.is_empty()).then_some(Task::Seeds(index, parts)));
             }
         }
-        let mut sharers = Vec::new();
-        if sources.len() > 1 && !tasks.is_empty() {
-            let asked = self.call(
-                "get_shared_databases",
-                json!({"sources": addresses(&sources)}),
-            );
-            sharers = serde_json::from_value(asked.await?)?;
-        }
+        let sharers = self.shared_databases(&sources).await?;
+        let is_old_server = sharers.is_none();
+        let sharers = sharers.filter(|_| !tasks.is_empty()).unwrap_or_default();
         let files = metadata::read(&self.project)?.inspect(warn_of_unread);
         tasks.extend(files.map(Task::Metadata));
         let mut plan = DeployPlan {
@@ -87,9 +76,23 @@ impl Deployment {
             tasks,
             commits: BTreeMap::new(),
             sharers,
+            is_old_server,
         };
         plan.find_commits();
         Ok(plan)
+    }
+
+    /// `None` if the server does not know the question.
+    async fn shared_databases(
+        &self,
+        sources: &[ProjectSource],
+    ) -> anyhow::Result<Option<Vec<String>>> {
+        let args = json!({"sources": addresses(sources)});
+        match self.call("get_shared_databases", args).await {
+            Ok(names) => Ok(Some(serde_json::from_value(names)?)),
+            Err(error) if error.to_string().contains("there is no action") => Ok(None),
+            Err(error) => Err(error),
+        }
     }
 }
 

@@ -9,11 +9,15 @@ use crate::deployment::Deployment;
 use crate::metadata::{MISFIT, print_warnings, untracked};
 use crate::metadata_files;
 use crate::plan::{DeployPlan, Task, addresses};
+use crate::seeds::warn_of_presumed;
 
 impl Deployment {
     /// Fails if the deploy would.
     pub async fn preview_deploy(&self, options: DeployOptions) -> anyhow::Result<()> {
         let plan = self.plan_deploy(options).await?;
+        if plan.is_old_server {
+            bail!("the server is older than this command, and has no dry run; upgrade it first");
+        }
         let migrations = plan
             .tasks
             .iter()
@@ -63,16 +67,21 @@ impl Deployment {
 
 impl DeployPlan {
     fn print_effects(&self, preview: &Value) {
+        let mut seeds = Vec::new();
         for (task, answer) in self.with_answers(0..self.tasks.len(), &preview["answer"]) {
             match task {
                 Task::Migration(..) => {}
-                Task::Seeds(..) => print_section("Seeds", texts(answer, "files")),
+                Task::Seeds(..) => {
+                    warn_of_presumed(answer);
+                    seeds.extend(texts(answer, "files"));
+                }
                 Task::Metadata(files) => {
                     print_warnings(files, answer, self.options.metadata);
                     print_section("No longer tracked", untracked(answer));
                 }
             }
         }
+        print_section("Seeds", seeds);
         print_section("Data that is lost", texts(preview, "losses"));
         for role in preview["access"]
             .as_object()

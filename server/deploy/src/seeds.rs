@@ -28,15 +28,23 @@ impl Seeding {
 /// `answer` is that of `run_seeds`.
 pub(crate) fn print_seeded(parts: &[Part], answer: &Value) {
     for Part { file, .. } in parts {
-        let is_in = |list| items(answer, list).iter().any(|listed| listed == file);
         // A server of version 0.1 lists no files.
-        if is_in("files") || (answer["ran"] == true && answer["files"].is_null()) {
+        let has_run = match answer["files"].as_array() {
+            Some(files) => files.iter().any(|listed| listed == file),
+            None => answer["ran"] == true,
+        };
+        if has_run {
             eprintln!("seeded {file}");
-        } else if is_in("found") {
-            eprintln!(
-                "warning: {file} has a key that the database has already, so it counts as applied and was not run"
-            );
         }
+    }
+    warn_of_presumed(answer);
+}
+
+pub(crate) fn warn_of_presumed(answer: &Value) {
+    for file in items(answer, "presumed").iter().filter_map(Value::as_str) {
+        eprintln!(
+            "warning: {file} is older than this database's seeding, so it counts as applied; `platmap seed apply --file` runs it"
+        );
     }
 }
 

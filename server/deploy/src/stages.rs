@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use platmap_project::metadata::items;
 use platmap_project::migrations::{Body, Part, Step};
 use platmap_project::script;
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::plan::{DeployPlan, Task};
 
@@ -22,11 +23,7 @@ impl DeployPlan {
 
     /// Finds the commits that can be told from the files.
     pub fn find_commits(&mut self) {
-        let texts: Vec<_> = self
-            .tasks
-            .iter()
-            .map(|task| lowercase_text(task.parts()))
-            .collect();
+        let texts: Vec<_> = self.tasks.iter().map(lowercase_sql).collect();
         let mut commits = Vec::new();
         for (index, task) in self.tasks.iter().enumerate() {
             let name = self.name(task);
@@ -34,19 +31,34 @@ impl DeployPlan {
                 let reason = format!("{name} runs outside a transaction, or ends one");
                 commits.extend([(index, reason.clone()), (index + 1, reason)]);
             }
-            if OWN_CONNECTION
-                .iter()
-                .any(|words| texts[index].contains(words))
+            if task.source().is_some()
+                && OWN_CONNECTION
+                    .iter()
+                    .any(|words| texts[index].contains(words))
             {
                 commits.push((index, format!("{name} reads through another connection")));
             }
-            let mut later = texts[index + 1..].iter().filter(|text| !text.is_empty());
-            let values = new_enum_values(&texts[index]);
-            if later.any(|text| values.iter().any(|value| text.contains(value))) {
+            let later = texts[index + 1..].iter().filter(|text| !text.is_empty());
+            let is_used_later = |words: &str| later.clone().any(|text| text.contains(words));
+            if new_enum_values(&texts[index])
+                .into_iter()
+                .any(is_used_later)
+            {
                 let reason = format!(
                     "{name} adds an enum value, which cannot be used before it is committed"
                 );
                 commits.push((index + 1, reason));
+            }
+            if texts[index].contains("set constraints all") && is_used_later("deferr") {
+                let reason =
+                    format!("{name} sets all constraints, which would hold for later ones too");
+                commits.push((index + 1, reason));
+            }
+            if self.is_old_server {
+                commits.push((
+                    index + 1,
+                    "the server is older than this command".to_owned(),
+                ));
             }
             let is_last_of_source = self
                 .tasks
@@ -69,7 +81,7 @@ impl DeployPlan {
         let Some(failed) = failed.filter(|failed| *failed > stage.start) else {
             return false;
         };
-        let adds_value = |task: &Task| lowercase_text(task.parts()).contains("add value");
+        let adds_value = |task: &Task| lowercase_sql(task).contains("add value");
         let reason = match refusal["internal"]["error"]["status_code"].as_str() {
             Some(UNCOMMITTED_ENUM_VALUE)
                 if self.tasks[stage.start..failed].iter().any(adds_value) =>
@@ -93,13 +105,23 @@ impl DeployPlan {
     }
 }
 
-/// The text of the parts, with one space for each run of blanks.
-fn lowercase_text(parts: &[Part]) -> String {
-    let texts = parts.iter().map(|part| match &part.body {
-        Body::Sql(sql) => sql.to_lowercase(),
-        Body::Actions(actions) => Value::from(actions.clone()).to_string().to_lowercase(),
-    });
-    let text = texts.collect::<Vec<_>>().join(" ");
+/// The SQL that a task has PostgreSQL read, with one space for each run of blanks.
+fn lowercase_sql(task: &Task) -> String {
+    let of_part = |part: &Part| match &part.body {
+        Body::Sql(sql) => sql.clone(),
+        Body::Actions(actions) => json!(actions).to_string(),
+    };
+    let texts: Vec<_> = match task {
+        Task::Migration(_, Step { parts, .. }) | Task::Seeds(_, parts) => {
+            parts.iter().map(of_part).collect()
+        }
+        Task::Metadata(files) => {
+            let sources = items(&files.document, "sources").iter();
+            let queries = sources.flat_map(|source| items(source, "native_queries"));
+            queries.map(|query| query["code"].to_string()).collect()
+        }
+    };
+    let text = texts.join(" ").to_lowercase();
     text.split_whitespace().collect::<Vec<_>>().join(" ")
 }
 

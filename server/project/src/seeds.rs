@@ -33,6 +33,12 @@ pub fn checksum(part: &Part) -> String {
     }
 }
 
+/// When a seed file was made, if its name starts with that as those of [`create`] do.
+pub fn made_at(part: &Part) -> Option<Version> {
+    let name = Path::new(&part.file).file_name()?.to_str()?;
+    name.split_once('_')?.0.parse().ok()
+}
+
 /// Writes a new seed file, and returns its path.
 pub fn create(project: &Project, source: &str, name: &str, sql: &str) -> Result<PathBuf> {
     let path = project

@@ -133,6 +133,11 @@ async fn migrations_that_need_a_commit_between_them_still_deploy() {
         "create table shifts (crew int references crews deferrable); insert into shifts values (1); alter table shifts add hours int",
         "insert into crews values (2, 8); insert into works (id) values (8)",
         "alter table crews add name text",
+        "set constraints all immediate",
+        "create table tools (crew int constraint owned references crews deferrable initially deferred);
+         create table vans (crew int constraint owned references crews);
+         insert into tools values (3); insert into crews (id) values (3)",
+        "alter table tools add name text",
     ];
     for (index, sql) in migrations.iter().enumerate() {
         folder.migration(&format!("{index}_step"), sql, "");
@@ -156,7 +161,7 @@ async fn migrations_that_take_more_locks_than_one_transaction_may_still_deploy()
         folder.migration(&format!("{version}_locks"), &locks, "");
     }
     folder.run("deploy").success();
-    assert_eq!(folder.applied().await, json!(Vec::from_iter(0..20)));
+    assert_eq!(folder.applied().await, json!((0..20).collect::<Vec<_>>()));
 }
 
 #[tokio::test]
@@ -322,20 +327,87 @@ async fn a_database_that_the_first_release_seeded_gets_only_the_seeds_that_it_la
     let folder = Folder::with_streets().await;
     let as_released = "insert into platmap.seeded (source) values ('default')";
     folder.database.sql(as_released).await;
-    let insert = |id: u8| format!("insert into streets (id) values ({id})");
-    folder.write("seeds/default/1_had.sql", insert(1));
-    folder.write("seeds/default/2_new.sql", insert(2));
+    let insert = |name: &str| format!("insert into streets (name) values ('{name}')");
+    folder.write("seeds/default/1600000000000_had.sql", insert("Oak"));
+    folder.write("seeds/default/9000000000000_new.sql", insert("Elm"));
     let deployed = folder.run("deploy --with-seeds");
     assert_says(
         &deployed.stderr,
-        &["1_had.sql has a key", "seeded seeds/default/2_new.sql"],
+        &["had.sql is older", "seeded seeds/default/9"],
     );
     deployed.success();
+    folder.write("seeds/default/1700000000000_merged_late.sql", insert("Ash"));
+    folder.run("deploy --with-seeds").success();
+    let names = folder
+        .database
+        .column("select name from streets order by id");
+    assert_eq!(names.await, json!(["Oak", "Elm", "Ash"]));
+}
+
+#[tokio::test]
+async fn a_native_query_may_use_a_new_enum_value() {
+    let folder = Folder::new().await;
+    folder
+        .database
+        .sql("create type phase as enum ('planned')")
+        .await;
+    folder.migration("1_value", "alter type phase add value 'built'", "");
+    let mut entry = source("default", "PLATMAP_DATABASE_URL", &json!([]));
+    entry["logical_models"] =
+        json!([{"name": "named", "fields": [{"name": "name", "type": "text"}]}]);
+    entry["native_queries"] = json!([{"root_field_name": "last", "returns": "named", "code": "select 'built'::phase::text as name"}]);
+    folder.write_sources(&json!([entry]));
+    folder.run("deploy").success();
+}
+
+#[tokio::test]
+async fn an_event_trigger_of_one_migration_sees_the_rows_of_the_next() {
+    let folder = Folder::bare(Database::new().await);
+    folder.database.sql(STREETS).await;
+    let trigger = json!({"name": "added", "table": "streets", "insert": {"columns": "*"}, "webhook": "http://127.0.0.1:1"});
+    let actions = json!([
+        {"type": "track_table", "args": {"table": "streets"}},
+        {"type": "create_event_trigger", "args": trigger},
+    ]);
+    folder.write("config.yaml", "version: 1");
+    folder.write("migrations/1_trigger.up.yaml", actions.to_string());
+    folder.write(
+        "migrations/2_row.up.sql",
+        "insert into streets default values",
+    );
+    folder.run("deploy").success();
+    let events = folder.database.value("select count(*) from platmap.events");
+    assert_eq!(events.await, 1);
+}
+
+#[tokio::test]
+async fn a_dry_run_leaves_alone_what_a_rollback_would_not_undo() {
+    let folder = Folder::with_streets().await;
+    folder.database.sql("create extension dblink").await;
+    let url = folder.database.value("select format('host=%s dbname=%s user=postgres', current_setting('unix_socket_directories'), current_database())");
+    let url = url.await.as_str().unwrap().to_owned();
+    let migrations = [
+        "select setval(oid, 1, false) from pg_class where relkind = 'S' and relnamespace = 'public'::regnamespace",
+        &format!("select dblink_exec('{url}', 'delete from streets')"),
+        "begin; drop table streets; rollback",
+        "alter table streets add width int",
+    ];
+    for (index, sql) in migrations.iter().enumerate() {
+        folder.migration(&format!("{}_step", index + 2), sql, "");
+    }
+    let plan = folder.run("deploy --dry-run").success();
+    assert_says(&plan, &["3_step/up.sql\n", "4_step/up.sql\n"]);
+    folder
+        .database
+        .sql("insert into streets default values")
+        .await;
     let ids = folder.database.column("select id from streets order by id");
     assert_eq!(ids.await, json!([1, 2]));
-    folder.write("seeds/default/3_wrong.sql", insert(2));
+
+    let as_released = "delete from platmap.upgrades where name = 'seed_files'";
+    folder.database.sql(as_released).await;
     assert_says(
-        &folder.run("deploy --with-seeds").failure(),
-        &["duplicate key"],
+        &folder.run("deploy --dry-run").failure(),
+        &["upgrade the servers first"],
     );
 }

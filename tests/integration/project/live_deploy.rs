@@ -56,7 +56,7 @@ async fn requests_that_wait_for_a_deploy_are_answered_under_its_metadata() {
     // The migration holds its lock on `streets` until the test lets it go on.
     let mut gate = folder.database.connect().await;
     gate.execute("select pg_advisory_lock(7)").await.unwrap();
-    let sql = format!("{DROP_CLASS}; set lock_timeout = 0; select pg_advisory_xact_lock(7)");
+    let sql = format!("{DROP_CLASS}; set lock_timeout = '1h'; select pg_advisory_xact_lock(7)");
     folder.migration("2_drop", &sql, "");
     let mut entry = streets(&["id", "name", "geom"]);
     entry["update_permissions"] =
@@ -97,7 +97,11 @@ async fn requests_that_wait_for_a_deploy_are_answered_under_its_metadata() {
 async fn readers_get_past_a_migration_that_waits_for_its_lock() {
     let outside = format!("-- platmap:no-transaction\n{DROP_CLASS}");
     let lone_commit = format!("commit; begin; {DROP_CLASS}");
+    let dump = format!("set lock_timeout = 0; {DROP_CLASS}");
+    let block = format!("-- platmap:no-transaction\ndo $$ begin {DROP_CLASS}; end $$");
     for (words, sql) in [
+        ("deploy", dump.as_str()),
+        ("deploy", &block),
         ("deploy", DROP_CLASS),
         ("migrate apply", DROP_CLASS),
         ("deploy", &outside),

@@ -23,7 +23,8 @@ const RECORDS: &str = "
     CREATE TABLE platmap.upgrades (name text PRIMARY KEY, applied_at timestamptz NOT NULL DEFAULT now())";
 
 /// Brings the schema up to date, all or nothing. A schema that is up to date is only read.
-pub async fn run(database: &Database) -> Result<(), Error> {
+/// With `only_creates`, one of an older version is refused.
+pub async fn run(database: &Database, only_creates: bool) -> Result<(), Error> {
     let mut connection = postgres::begin(database).await?;
     Lock::Upgrades.take(&mut connection, None).await?;
     if !postgres::has_table(&mut connection, "platmap", "upgrades").await? {
@@ -42,6 +43,10 @@ pub async fn run(database: &Database) -> Result<(), Error> {
             Code::NotSupported,
             format!("a newer Platmap has upgraded this database (\"{unknown}\"); run that version"),
         ));
+    }
+    if only_creates && (1..UPGRADES.len()).contains(&applied.len()) {
+        let message = "an older Platmap serves this database, and a dry run would have to upgrade its schema \"platmap\"; upgrade the servers first";
+        return Err(Error::new(Code::NotSupported, message));
     }
     for (name, sql) in UPGRADES {
         if !applied.iter().any(|applied| applied == name) {

@@ -64,8 +64,13 @@ impl ProjectFlags {
     }
 
     pub async fn open(&self) -> anyhow::Result<Deployment> {
+        self.open_with(Options::default()).await
+    }
+
+    /// `options` hold where the command works on the database itself, and not through a server.
+    pub async fn open_with(&self, options: Options) -> anyhow::Result<Deployment> {
         let project = self.files()?;
-        let backend = self.connect(&project).await?;
+        let backend = self.connect(&project, options).await?;
         Ok(Deployment::new(project, backend))
     }
 
@@ -76,7 +81,7 @@ impl ProjectFlags {
         } else {
             Project::embedded([("config.yaml", b"version: 3".as_slice())])?
         };
-        self.connect(&project).await
+        self.connect(&project, Options::default()).await
     }
 
     /// Takes the first of these that there is:
@@ -86,12 +91,12 @@ impl ProjectFlags {
     /// 3. the first source of the project's metadata
     /// 4. the private database of `platmap dev`
     /// 5. the endpoint in `config.yaml`
-    async fn connect(&self, project: &Project) -> anyhow::Result<Backend> {
+    async fn connect(&self, project: &Project, options: Options) -> anyhow::Result<Backend> {
         let variables = self.variables(project)?;
         let graphql = environment::defaults::<GraphqlSettings>()?.options();
         let mut options = Options {
             variables,
-            ..with_checks(Options::default(), graphql)
+            ..with_checks(options, graphql)
         };
         let setting =
             |flag: &Option<String>, name| flag.clone().or_else(|| variable(&options, name));
