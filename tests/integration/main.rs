@@ -16,6 +16,7 @@ mod external;
 mod feeds_and_files;
 mod golden_sql;
 mod graphql;
+mod hosted;
 mod layout;
 mod maps;
 mod monitoring;

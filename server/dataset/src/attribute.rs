@@ -63,18 +63,19 @@ pub fn shape_of(column: &Column) -> Option<Shape> {
 }
 
 impl Spatial {
-    /// As a geometry without curves, in the system `srid`.
+    /// As a plain geometry in the system `srid`, or null if it cannot be one.
     pub fn in_system(&self, srid: i32) -> Expr {
-        let data_type = &self.column.data_type;
-        let value = self.value.clone().apply(if data_type.is_geography() {
-            Operation::Cast(data_type.as_geometry())
-        } else {
-            Operation::Linearize
-        });
-        match self.column.data_type.srid() {
-            Some(stored) if stored == srid => value,
-            _ => value.apply(Operation::Transform(srid)),
-        }
+        self.value
+            .clone()
+            .apply(match self.column.data_type.srid() {
+                Some(stored) if stored == srid => Operation::Plain,
+                _ => Operation::Transform(srid),
+            })
+    }
+
+    /// In longitude and latitude, and null where those are not on the globe.
+    pub fn on_globe(&self) -> Expr {
+        self.value.clone().apply(Operation::OnGlobe)
     }
 }
 

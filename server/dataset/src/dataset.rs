@@ -199,6 +199,12 @@ impl<'a> Dataset<'a> {
         self.context.snapshot.executor(&self.table.source)
     }
 
+    /// The well-known text of a coordinate system, if the table's source has it.
+    pub async fn system_definition(&self, srid: i32) -> Result<Option<String>, Error> {
+        let postgis = self.context.catalog().postgis(self.table.id);
+        self.executor()?.system_definition(postgis, srid).await
+    }
+
     /// False where the role has `limit: 0`. Its pages are then empty however many rows match.
     pub fn shows_rows(&self) -> bool {
         self.permission.limit != Some(0)

@@ -4,7 +4,6 @@ use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, TryStreamExt};
 use platmap_formats::geometry::{Bounds, geojson};
 use platmap_formats::{Kind, Value};
-use platmap_layers::LON_LAT;
 use platmap_model::filter::{Aggregate, Comparison, Operand, Operator};
 use platmap_model::{BoolExp, Code, Error, Expr, Literal};
 use platmap_query::{Groups, Lane, Row, Rows, Scan, Statement};
@@ -155,7 +154,7 @@ impl Dataset<'_> {
         match self.layer.as_ref().and_then(|layer| layer.bounds) {
             Some(stated) => Ok(Some(Bounds::new(stated))),
             None => {
-                self.extent(self.rows(BoolExp::TRUE), self.spatial()?.in_system(LON_LAT))
+                self.extent(self.rows(BoolExp::TRUE), self.spatial()?.on_globe())
                     .await
             }
         }

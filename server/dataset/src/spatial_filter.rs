@@ -63,10 +63,7 @@ impl Spatial {
             spheroid: true,
             three_dimensions: false,
         };
-        let exact = BoolExp::Compare(
-            self.in_system(LON_LAT).apply(Operation::Cast(geography)),
-            test,
-        );
+        let exact = BoolExp::Compare(self.on_globe().apply(Operation::Cast(geography)), test);
         let surroundings = surroundings(geometry.bounds(), srid, metres);
         BoolExp::all(surroundings.map(|surroundings| self.may_meet(surroundings, srid))).and(exact)
     }

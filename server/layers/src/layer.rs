@@ -137,11 +137,20 @@ impl Layer {
     fn to_lon_lat(&self, stored: Expr) -> Expr {
         let geometry = self.with_srid(stored);
         match self.srid() {
-            Some(LON_LAT) if !self.column.data_type.is_geography() => geometry,
-            _ => geometry
-                .apply(Operation::Linearize)
+            _ if self.column.data_type.is_geography() => geometry
+                .apply(Operation::Segmentize)
                 .apply(Operation::Transform(LON_LAT)),
+            Some(LON_LAT) => geometry,
+            _ => geometry.apply(Operation::Transform(LON_LAT)),
         }
+    }
+
+    /// As [`Self::in_lon_lat`], but null for a shape that is off the globe.
+    pub fn on_globe(&self) -> Expr {
+        if self.column.data_type.is_geography() {
+            return self.in_lon_lat();
+        }
+        self.geometry().apply(Operation::OnGlobe)
     }
 
     /// What the numbers of [`Self::for_drawing`] mean.

@@ -22,7 +22,7 @@ impl View {
     }
 
     async fn extent(&self) -> Result<Option<Area>, Error> {
-        let shape = self.layer.in_lon_lat();
+        let shape = self.layer.on_globe();
         let extent = self.authorizer().extent(self.rows(), shape)?;
         let statement = extent.print()?;
         let answer = self.executor()?.select_in(Lane::Bulk, &statement).await?;

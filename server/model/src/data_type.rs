@@ -12,6 +12,8 @@ use crate::QualifiedName;
 pub struct DataType {
     pub name: QualifiedName,
     pub kind: TypeKind,
+    /// What stands between two of its values in the text of an array.
+    pub delimiter: char,
     /// Set for a type of a data connector, whose `kind` says only how its values are written.
     pub agent: Option<Arc<AgentType>>,
 }
@@ -52,6 +54,10 @@ pub struct Spatial {
     pub srid: Option<i32>,
     /// Such as `MultiPolygon` or `PointZ`. `None` where values may have any shape.
     pub shape: Option<String>,
+    /// `srid` is only that of the values which had none.
+    pub is_srid_assumed: bool,
+    /// Its values have been through [`crate::filter::Operation::Plain`], or an operation that implies it.
+    pub is_plain: bool,
 }
 
 impl DataType {
@@ -65,7 +71,10 @@ impl DataType {
     pub fn sibling(&self, name: &str, srid: Option<i32>) -> Self {
         Self::named(
             QualifiedName::new(&self.name.schema, name),
-            Spatial { srid, shape: None },
+            Spatial {
+                srid,
+                ..Spatial::default()
+            },
         )
     }
 
@@ -75,6 +84,7 @@ impl DataType {
         Self {
             name: QualifiedName::new(&self.name.schema, format!("_{}", self.name.name)),
             kind: TypeKind::Array(Box::new(self)),
+            delimiter: ',',
             agent: None,
         }
     }
@@ -106,9 +116,14 @@ impl DataType {
             (_, "ltree") => TypeKind::Ltree,
             _ => TypeKind::Other,
         };
+        let delimiter = match kind {
+            TypeKind::Geometry(_) | TypeKind::Geography(_) => ':',
+            _ => ',',
+        };
         Self {
             name,
             kind,
+            delimiter,
             agent: None,
         }
     }
@@ -132,6 +147,14 @@ impl DataType {
     pub fn spatial(&self) -> Option<&Spatial> {
         match &self.kind {
             TypeKind::Geometry(spatial) | TypeKind::Geography(spatial) => Some(spatial),
+            _ => None,
+        }
+    }
+
+    /// The type of its items, if it is an array of shapes.
+    pub fn spatial_item(&self) -> Option<&Self> {
+        match &self.kind {
+            TypeKind::Array(item) if item.spatial().is_some() => Some(item),
             _ => None,
         }
     }
@@ -183,35 +206,40 @@ struct Reported {
     name: String,
     /// The name with its modifiers, such as `geometry(Point,4326)`.
     declared: String,
-    item: Option<QualifiedName>,
+    delimiter: char,
+    item: Option<ReportedItem>,
     is_enum: bool,
+}
+
+#[derive(Deserialize)]
+struct ReportedItem {
+    schema: String,
+    name: String,
+    delimiter: char,
 }
 
 impl From<Reported> for DataType {
     fn from(reported: Reported) -> Self {
-        let name = QualifiedName::new(reported.schema, reported.name);
-        if let Some(item) = reported.item {
-            return Self::named(item, Spatial::default()).array();
-        }
-        if reported.is_enum {
-            let kind = TypeKind::Enum;
-            return Self {
-                name,
-                kind,
-                agent: None,
-            };
-        }
-        let modifiers = reported
-            .declared
-            .split(['(', ')'])
-            .nth(1)
-            .unwrap_or_default();
+        let modifiers = reported.declared.rsplit(['(', ')']).nth(1);
+        let modifiers = modifiers.unwrap_or_default();
         let (shape, srid) = modifiers.split_once(',').unwrap_or((modifiers, ""));
         let spatial = Spatial {
             srid: srid.parse().ok().filter(|srid| *srid > 0),
             shape: Some(shape.to_owned()).filter(|shape| !shape.is_empty() && shape != "Geometry"),
+            ..Spatial::default()
         };
-        Self::named(name, spatial)
+        if let Some(item) = reported.item {
+            let delimiter = item.delimiter;
+            let item = Self::named(QualifiedName::new(item.schema, item.name), spatial);
+            return Self { delimiter, ..item }.array();
+        }
+        let mut data_type =
+            Self::named(QualifiedName::new(reported.schema, reported.name), spatial);
+        data_type.delimiter = reported.delimiter;
+        if reported.is_enum {
+            data_type.kind = TypeKind::Enum;
+        }
+        data_type
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::{Number, Value};
 
-use crate::sql_text::{array_text, push_array_item};
+use crate::sql_text::{array_text, push_array_item, with_delimiter};
 use crate::{DataType, Error, InputValue, JsonText, TypeKind, geojson};
 
 /// The most that a PostgreSQL array can have.
@@ -62,7 +62,7 @@ impl Literal {
         }
     }
 
-    /// The operand of an operator that takes a list.
+    /// The operand of an operator that takes a list, for a type whose delimiter is the comma.
     pub fn list<'a>(items: impl IntoIterator<Item = &'a Self>) -> Self {
         Self::text(array_text(items.into_iter().map(Self::as_text)))
     }
@@ -100,8 +100,8 @@ impl Literal {
             }
             (InputValue::Null, _) => return Ok(Self::NULL),
             (_, TypeKind::Json | TypeKind::Jsonb) => value.to_string(),
-            (InputValue::String(text), TypeKind::Array(_)) if text.starts_with('{') => {
-                checked(text, data_type)?
+            (InputValue::String(text), TypeKind::Array(item)) if text.starts_with('{') => {
+                return Self::list_from_text(text, item);
             }
             (_, TypeKind::Array(item)) => {
                 let dimensions = if item.is_json() { 1 } else { MAX_DIMENSIONS };
@@ -144,7 +144,19 @@ impl Literal {
                 .map_err(|cause| Error::unreadable(format!("invalid GeoJSON: {cause}")))?;
             return geojson::to_ewkt(json).map(Self::text);
         }
-        checked(text, data_type).map(Self::text)
+        match &data_type.kind {
+            TypeKind::Array(item) => Self::list_from_text(text, item),
+            _ => checked(text, data_type).map(Self::text),
+        }
+    }
+
+    /// Reads the input form of an array of `item` values. Commas may stand for another delimiter where that is clear.
+    pub fn list_from_text(text: &str, item: &DataType) -> Result<Self, Error> {
+        let text = checked(text, &DataType::built_in("text"))?;
+        Ok(Self::text(match item.delimiter {
+            ',' => text,
+            other => with_delimiter(&text, other, item.spatial().is_some()),
+        }))
     }
 
     /// Reads a list, or a single item, as a list of `item` values.
@@ -168,11 +180,11 @@ fn array(list: &InputValue, item: &DataType, dimensions: usize) -> Result<String
     for (index, value) in list.items().enumerate() {
         let value = value.map_err(|error| error.at(index))?;
         if has_rows {
-            text.push_str(if index == 0 { "" } else { "," });
+            text.extend((index > 0).then_some(item.delimiter));
             text.push_str(&array(&value, item, dimensions - 1)?);
         } else {
             let literal = Literal::from_input(&value, item).map_err(|error| error.at(index))?;
-            push_array_item(&mut text, literal.as_text());
+            push_array_item(&mut text, literal.as_text(), item.delimiter);
         }
     }
     text.push('}');

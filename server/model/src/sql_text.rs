@@ -6,16 +6,16 @@ pub use platmap_metadata::quote_identifier;
 pub fn array_text<'a>(items: impl IntoIterator<Item = Option<&'a str>>) -> String {
     let mut text = String::from("{");
     for item in items {
-        push_array_item(&mut text, item);
+        push_array_item(&mut text, item, ',');
     }
     text.push('}');
     text
 }
 
 /// Adds an item to the input form of an array, which is open.
-pub(crate) fn push_array_item(text: &mut String, item: Option<&str>) {
+pub(crate) fn push_array_item(text: &mut String, item: Option<&str>, delimiter: char) {
     if !text.ends_with('{') {
-        text.push(',');
+        text.push(delimiter);
     }
     let Some(item) = item else {
         return text.push_str("NULL");
@@ -28,6 +28,30 @@ pub(crate) fn push_array_item(text: &mut String, item: Option<&str>) {
         text.push(character);
     }
     text.push('"');
+}
+
+/// An array's input form with `delimiter` between its items, where it has commas that can only be meant so:
+/// those after a quoted item, and if `items_enclose_commas`, all that are outside quotes and parentheses.
+pub(crate) fn with_delimiter(text: &str, delimiter: char, items_enclose_commas: bool) -> String {
+    let (mut is_quoted, mut is_escaped, mut depth) = (false, false, 0_usize);
+    let mut previous = ' ';
+    let convert = |mut letter| {
+        match letter {
+            _ if is_escaped => is_escaped = false,
+            '\\' => is_escaped = true,
+            '"' => is_quoted = !is_quoted,
+            _ if is_quoted => {}
+            '(' => depth += 1,
+            ')' => depth = depth.saturating_sub(1),
+            ',' if previous == '"' || (items_enclose_commas && depth == 0) => letter = delimiter,
+            _ => {}
+        }
+        if !letter.is_whitespace() {
+            previous = letter;
+        }
+        letter
+    };
+    text.chars().map(convert).collect()
 }
 
 /// The items of an array of one dimension, from its input form. `None` if `text` is not that.
@@ -79,6 +103,18 @@ mod tests {
         for bad in ["1", "{1,}", "{,1}", "{{1}}", r#"{"a}"#, r#"{"a"b}"#] {
             assert_eq!(array_items(bad), None, "{bad}");
         }
+    }
+
+    #[test]
+    fn only_commas_between_items_become_the_delimiter() {
+        assert_eq!(
+            with_delimiter(r#"{LINESTRING(0 0,1 1),"a\",b" ,NULL:00}"#, ':', true),
+            r#"{LINESTRING(0 0,1 1):"a\",b" :NULL:00}"#
+        );
+        assert_eq!(
+            with_delimiter(r#"{"1,1,0,0",(2,2),(1,1);NULL}"#, ';', false),
+            r#"{"1,1,0,0";(2,2),(1,1);NULL}"#
+        );
     }
 
     #[test]

@@ -16,12 +16,17 @@ pub struct Pooler {
 impl Pooler {
     /// It takes its connections in turn, so anything that counts on a session soon fails.
     pub async fn start(database: &Database) -> Self {
+        Self::start_as(database, "postgres").await
+    }
+
+    /// As `start`, but its own connections are those of `user`.
+    pub async fn start_as(database: &Database, user: &str) -> Self {
         let folder = TempDir::new_in("/tmp").unwrap();
         fs::set_permissions(&folder, fs::Permissions::from_mode(0o777)).unwrap();
         let target = &database.rows("select current_setting('unix_socket_directories') host, current_database() as name").await[0];
         let [host, name] = ["host", "name"].map(|key| target[key].as_str().unwrap());
         let settings = format!(
-            "[databases]\npooled = host={host} port=5432 dbname={name} user=postgres\n\
+            "[databases]\npooled = host={host} port=5432 dbname={name} user={user}\n\
              [pgbouncer]\nunix_socket_dir = {}\nlisten_port = 6432\nauth_type = any\npool_mode = transaction\n\
              server_round_robin = 1\nmin_pool_size = 4\nignore_startup_parameters = extra_float_digits\n",
             folder.path().display()

@@ -16,6 +16,8 @@ const UPGRADES: &[(&str, &str)] = &[
     ("events", include_str!("events.sql")),
     ("event_traces", include_str!("event_traces.sql")),
     ("seed_files", include_str!("seed_files.sql")),
+    ("try_transform", include_str!("try_transform.sql")),
+    ("event_shape_arrays", include_str!("event_shape_arrays.sql")),
 ];
 
 const RECORDS: &str = "

@@ -104,10 +104,7 @@ pub(super) async fn sublayer(sublayer: &Sublayer<'_>) -> Result<Value, Error> {
         Some(bounds) => Some(Bounds::new(bounds)),
         None => {
             dataset
-                .extent(
-                    sublayer.rows(BoolExp::TRUE),
-                    sublayer.spatial.in_system(LON_LAT),
-                )
+                .extent(sublayer.rows(BoolExp::TRUE), sublayer.spatial.on_globe())
                 .await?
         }
     };

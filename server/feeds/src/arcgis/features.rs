@@ -5,7 +5,7 @@ use platmap_dataset::Parameters;
 use platmap_dataset::attribute::{Attribute, read_all};
 use platmap_dataset::decode::read_geometry;
 use platmap_dataset::error::{invalid_params, located};
-use platmap_formats::geometry::esri;
+use platmap_formats::geometry::{Family, esri};
 use platmap_formats::write::FeatureEncoder;
 use platmap_formats::{Geometry, Value};
 use platmap_layers::LON_LAT;
@@ -121,7 +121,10 @@ impl<'a> Selection<'a> {
             ));
         }
         let mut shape = sublayer.spatial.in_system(srid);
-        if let Some(tolerance) = take_length(parameters, "maxAllowableOffset")? {
+        // Points have no detail to lose, and simplifying would take a multipoint of one point out of its family.
+        if let Some(tolerance) = take_length(parameters, "maxAllowableOffset")?
+            && matches!(sublayer.family, Family::Lines | Family::Polygons)
+        {
             shape = shape.apply(Operation::Simplify(tolerance));
         }
         let decimals = parameters

@@ -67,7 +67,7 @@ impl Crs {
             LON_LAT | MERCATOR => srid == LON_LAT,
             // PostGIS's definitions list the axes only where east comes first.
             _ => {
-                let definition = dataset.executor()?.system_definition(srid).await?;
+                let definition = dataset.system_definition(srid).await?;
                 definition.is_some_and(|text| !text.contains(",EAST],AXIS["))
             }
         };

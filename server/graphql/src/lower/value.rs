@@ -121,7 +121,7 @@ fn spatial(field: &Field<'_>, data_type: &DataType) -> Result<Vec<Operation>, Er
         decimals.map(Operation::GeoJson),
     ];
     let measuring = [measure, origin.map(Operation::Distance)];
-    let operations: Vec<_> = measuring
+    let mut operations: Vec<_> = measuring
         .iter()
         .chain(&shaping)
         .flatten()
@@ -131,6 +131,10 @@ fn spatial(field: &Field<'_>, data_type: &DataType) -> Result<Vec<Operation>, Er
         return Err(Error::invalid(
             "a measure or a distance takes no other argument; ask for the field again under an alias",
         ));
+    }
+    // As in feeds and files, a shape without a system is taken to be in longitude and latitude.
+    if data_type.srid().is_none() && (srid.is_some() || measuring.iter().any(Option::is_some)) {
+        operations.insert(0, Operation::AssumeSrid(4326));
     }
     Ok(operations)
 }

@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use super::{Field, Inconsistency, Link, Owner, Table, TableId, TrackedFunction};
+use crate::database::Postgis;
 use crate::declared::{Actions, RemoteSchema};
 use crate::metadata::Targets;
 use crate::{Metadata, QualifiedName, RoleName, SourceName};
@@ -15,6 +16,7 @@ pub struct Catalog {
     pub(super) options: CatalogOptions,
     pub(super) tables: Vec<Table>,
     pub(super) table_ids: HashMap<(SourceName, QualifiedName), TableId>,
+    pub(super) postgis: HashMap<SourceName, Postgis>,
     pub(super) functions: Vec<TrackedFunction>,
     pub(super) actions: Actions,
     pub(super) remote_schemas: Vec<RemoteSchema>,
@@ -45,6 +47,11 @@ impl Catalog {
         self.table_ids
             .get(&(source.clone(), name.clone()))
             .map(|id| self.table(*id))
+    }
+
+    /// PostGIS as the table's source has it.
+    pub fn postgis(&self, table: TableId) -> &Postgis {
+        &self.postgis[&self.table(table).source]
     }
 
     pub fn functions(&self) -> &[TrackedFunction] {

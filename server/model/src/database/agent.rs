@@ -105,6 +105,7 @@ fn scalar(agent: &str, name: &str, declared: &Value) -> DataType {
             "Float" | "number" => TypeKind::Numeric,
             _ => TypeKind::Json,
         },
+        delimiter: ',',
         agent: Some(Arc::new(AgentType {
             agent: agent.to_owned(),
             ..offers

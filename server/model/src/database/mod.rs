@@ -3,12 +3,14 @@
 mod agent;
 mod capability;
 mod native;
+mod postgis;
 mod read;
 mod schema;
 mod template;
 
 pub use capability::{AgentTable, Capability};
 pub use native::NativeSchema;
+pub use postgis::{Domain, Postgis};
 pub use schema::*;
 pub use template::Template;
 

@@ -6,7 +6,7 @@ use serde::Deserialize;
 use serde_json::Value;
 use sqlx::{AssertSqlSafe, Executor, PgConnection};
 
-use super::Template;
+use super::{Postgis, Template};
 use crate::DataType;
 use crate::metadata::{FieldType, Item, LogicalModelMetadata, NativeQueryMetadata, SourceMetadata};
 use crate::sql_text::quote_identifier;
@@ -24,6 +24,7 @@ impl NativeSchema {
     pub(super) async fn read(
         connection: &mut PgConnection,
         source: &SourceMetadata,
+        postgis: &Postgis,
     ) -> Result<Self, sqlx::Error> {
         let mut schema = Self::default();
         if source.logical_models.is_empty() {
@@ -40,7 +41,10 @@ impl NativeSchema {
             if let (Item::Scalar(name), _) = field.r#type.item()
                 && !schema.types.contains_key(name)
             {
-                let found = find_type(connection, name).await;
+                let mut found = find_type(connection, name).await;
+                if matches!(found, Ok(None)) {
+                    found = find_type(connection, &format!("{}.{name}", postgis.schema())).await;
+                }
                 if let Ok(Some(found)) = recover(connection, found).await? {
                     schema.types.insert(name.to_owned(), found);
                 }

@@ -3,7 +3,7 @@
 use sqlx::types::Json;
 use sqlx::{AssertSqlSafe, PgConnection};
 
-use super::{DatabaseSchema, EnumValue, FunctionSchema, NativeSchema, TableSchema};
+use super::{DatabaseSchema, EnumValue, FunctionSchema, NativeSchema, Postgis, TableSchema};
 use crate::TypeKind;
 use crate::metadata::SourceMetadata;
 use crate::sql_text::quote_identifier;
@@ -14,11 +14,17 @@ impl DatabaseSchema {
         connection: &mut PgConnection,
         source: &SourceMetadata,
     ) -> Result<Self, sqlx::Error> {
+        let is_empty = source.tables.is_empty() && source.functions.is_empty();
+        if is_empty && source.logical_models.is_empty() {
+            return Ok(Self::default());
+        }
+        let postgis = Postgis::find(connection).await?.unwrap_or_default();
         let mut schema = Self {
-            native: NativeSchema::read(connection, source).await?,
+            native: NativeSchema::read(connection, source, &postgis).await?,
+            postgis,
             ..Self::default()
         };
-        if source.tables.is_empty() && source.functions.is_empty() {
+        if is_empty {
             return Ok(schema);
         }
         let tables: Vec<_> = source.tables.iter().map(|table| &table.table).collect();
@@ -38,6 +44,9 @@ impl DatabaseSchema {
                 .fetch_one(&mut *connection)
                 .await?;
 
+        let columns = tables.iter().flat_map(|table| &table.columns);
+        let srids = columns.filter_map(|it| it.data_type.srid()).collect();
+        schema.postgis.read_domains(connection, srids).await?;
         for function in functions {
             schema
                 .functions

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde::Deserialize;
 
-use super::{AgentTable, NativeSchema};
+use super::{AgentTable, NativeSchema, Postgis};
 use crate::{DataType, QualifiedName};
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -15,9 +15,11 @@ pub struct DatabaseSchema {
     /// The rows of each enum table that has the shape of one.
     pub enum_values: HashMap<QualifiedName, Vec<EnumValue>>,
     pub native: NativeSchema,
+    pub postgis: Postgis,
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
+#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct TableSchema {
     pub oid: u32,
     pub name: QualifiedName,
@@ -27,6 +29,8 @@ pub struct TableSchema {
     /// The primary key comes first, if there is one.
     pub keys: Vec<UniqueKey>,
     pub foreign_keys: Vec<ForeignKey>,
+    /// Whether an index is on a cast to `geography`.
+    pub indexes_geography_cast: bool,
     pub insertable: bool,
     pub updatable: bool,
     pub deletable: bool,
@@ -141,6 +145,7 @@ impl TableSchema {
             columns,
             keys: Vec::new(),
             foreign_keys: Vec::new(),
+            indexes_geography_cast: false,
             insertable: false,
             updatable: false,
             deletable: false,

@@ -26,7 +26,8 @@ type_chain(oid, typmod, base, base_typmod) AS (
 data_type AS MATERIALIZED (
   SELECT c.oid, c.typmod, t.typtype, jsonb_build_object(
     'schema', n.nspname, 'name', t.typname, 'declared', format_type(c.base, c.base_typmod), 'is_enum', t.typtype = 'e',
-    'item', (SELECT jsonb_build_object('schema', ni.nspname, 'name', i.typname)
+    'delimiter', t.typdelim,
+    'item', (SELECT jsonb_build_object('schema', ni.nspname, 'name', i.typname, 'delimiter', i.typdelim)
              FROM pg_type i JOIN pg_namespace ni ON ni.oid = i.typnamespace
              WHERE i.oid = t.typelem AND i.typarray = t.oid)) AS described
   FROM type_chain c
@@ -40,7 +41,7 @@ columns AS MATERIALIZED (
     -- Older PostGIS tables state their SRID in a check constraint.
     'data_type', d.described || coalesce((
       SELECT jsonb_build_object('declared', 'geometry(Geometry,' || srid[1] || ')')
-      FROM pg_constraint k, regexp_match(pg_get_constraintdef(k.oid), '^CHECK \(\((?:\w+\.)?st_srid\([^()]*\) = (\d+)\)\)$') srid
+      FROM pg_constraint k, regexp_match(pg_get_constraintdef(k.oid), '^CHECK \(\((?:\w+\.|"[^"]+"\.)?st_srid\([^()]*\) = (\d+)\)\)$') srid
       WHERE d.described->>'name' = 'geometry' AND a.atttypmod = -1
         AND k.conrelid = a.attrelid AND k.contype = 'c' AND k.conkey = ARRAY[a.attnum] AND srid IS NOT NULL
       LIMIT 1), '{}'),
@@ -96,6 +97,8 @@ SELECT (
       WHERE k.conrelid = t.oid AND k.contype = 'f'
         -- A key to a partitioned table has a copy for each partition.
         AND NOT EXISTS (SELECT FROM pg_constraint p WHERE p.oid = k.conparentid AND p.conrelid = k.conrelid)),
+    'indexes_geography_cast', EXISTS (
+      SELECT FROM pg_index i WHERE i.indrelid = t.oid AND pg_get_expr(i.indexprs, i.indrelid) LIKE '%geography%'),
     'updatable', t.writes & 4 <> 0,
     'insertable', t.writes & 8 <> 0,
     'deletable', t.writes & 16 <> 0

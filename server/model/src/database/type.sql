@@ -6,7 +6,8 @@ WITH RECURSIVE chain(oid, typmod) AS (
 )
 SELECT jsonb_build_object(
   'schema', n.nspname, 'name', t.typname, 'declared', format_type(t.oid, c.typmod), 'is_enum', t.typtype = 'e',
-  'item', (SELECT jsonb_build_object('schema', ni.nspname, 'name', i.typname)
+  'delimiter', t.typdelim,
+  'item', (SELECT jsonb_build_object('schema', ni.nspname, 'name', i.typname, 'delimiter', i.typdelim)
            FROM pg_type i JOIN pg_namespace ni ON ni.oid = i.typnamespace
            WHERE i.oid = t.typelem AND i.typarray = t.oid))
 FROM chain c

@@ -78,6 +78,12 @@ impl Aggregate {
     };
 
     pub fn of(function: AggregateFunction, argument: Expr) -> Self {
+        let is_plain = argument.data_type().spatial().is_some_and(|it| it.is_plain);
+        let argument = if function.is_spatial() && !is_plain {
+            argument.apply(Operation::Plain)
+        } else {
+            argument
+        };
         Self {
             function,
             arguments: vec![argument],
@@ -91,7 +97,10 @@ impl Aggregate {
             (Count, _) | (_, None) => DataType::built_in("int4"),
             (Sum, Some(argument)) if argument.is_integer() => DataType::built_in("int8"),
             (Sum | Min | Max | BoolAnd | BoolOr, Some(argument)) => argument,
-            (Extent | Union | Centroid, Some(argument)) => argument.as_geometry(),
+            (Extent | Union | Centroid, Some(argument)) => {
+                let srid = argument.srid();
+                Operation::Plain.result_type(argument.sibling("geometry", srid))
+            }
             _ => DataType::built_in("float8"),
         }
     }

@@ -1,6 +1,6 @@
 //! The functions that can be applied to a value, and the aggregates over many.
 
-use crate::{DataType, Literal, TypeKind};
+use crate::{DataType, Literal, Spatial, TypeKind};
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Operation {
@@ -23,10 +23,15 @@ pub enum Operation {
     NullIfLarger(u32),
     /// The geometry, in this coordinate system if it names none.
     AssumeSrid(i32),
-    /// The geometry with straight edges in place of arcs, and a geography's edges cut into short ones.
-    Linearize,
-    /// The geometry in another coordinate system.
+    /// The shape as a geometry that every format can hold: curves as segments, solids as polygons, and null if a
+    /// coordinate is not finite. All operations that compute on a shape imply it.
+    Plain,
+    /// A geography as a geometry, with its edges cut into short ones.
+    Segmentize,
+    /// The geometry in another coordinate system, or null if it has no place there.
     Transform(i32),
+    /// The geometry in longitude and latitude, or null if it is off the globe.
+    OnGlobe,
     /// With a tolerance in the units of the geometry's coordinates.
     Simplify(f64),
     /// In metres on the spheroid. A polygon's length is its perimeter.
@@ -174,10 +179,14 @@ impl Operation {
             Self::Characters | Self::DatePart(_) => DataType::built_in("int4"),
             Self::InUtc => DataType::built_in("timestamp"),
             Self::HasDimension(_) => DataType::built_in("bool"),
-            Self::Transform(srid) | Self::AssumeSrid(srid) => {
-                operand.sibling("geometry", Some(*srid))
+            Self::AssumeSrid(srid) => operand.geometry_with(|spatial| {
+                (spatial.srid, spatial.is_srid_assumed) = (Some(*srid), true);
+            }),
+            Self::Transform(srid) => operand.plain_in(*srid),
+            Self::OnGlobe => operand.plain_in(4326),
+            Self::Plain | Self::Segmentize | Self::Simplify(_) => {
+                operand.geometry_with(|spatial| spatial.is_plain = true)
             }
-            Self::Simplify(_) | Self::Linearize => operand.as_geometry(),
             Self::Length | Self::Area | Self::Distance(_) | Self::X | Self::Y => {
                 DataType::built_in("float8")
             }
@@ -187,10 +196,26 @@ impl Operation {
 }
 
 impl DataType {
-    /// The geometry type in the same coordinate system as this spatial type.
+    /// The geometry type with the same coordinate system and shape as this spatial type.
     #[must_use]
     pub fn as_geometry(&self) -> Self {
-        self.sibling("geometry", self.srid())
+        self.geometry_with(|_| {})
+    }
+
+    fn geometry_with(&self, edit: impl FnOnce(&mut Spatial)) -> Self {
+        let mut spatial = self.spatial().cloned().unwrap_or_default();
+        edit(&mut spatial);
+        Self {
+            kind: TypeKind::Geometry(spatial),
+            ..self.sibling("geometry", None)
+        }
+    }
+
+    fn plain_in(&self, srid: i32) -> Self {
+        self.geometry_with(|spatial| {
+            (spatial.srid, spatial.is_srid_assumed) = (Some(srid), false);
+            spatial.is_plain = true;
+        })
     }
 
     /// The type that `_cast` offers for this one, under its key.

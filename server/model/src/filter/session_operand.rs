@@ -179,7 +179,10 @@ fn list(text: &str, takes: &OperandType) -> Option<Result<Literal, Error>> {
         return array_items(text).map(|items| literal(&items.into(), takes));
     }
     // PostgreSQL's form may open with its bounds, as in `[0:1]={1,2}`.
-    Some(Ok(Literal::text(text)))
+    Some(match takes {
+        OperandType::One(array) => Literal::from_text(text, array),
+        OperandType::List(item) => Literal::list_from_text(text, item),
+    })
 }
 
 /// A data connector's own type, whose values are held as JSON. A variable for one is always a string.

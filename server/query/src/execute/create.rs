@@ -2,11 +2,13 @@
 
 use platmap_database::Lane;
 use platmap_model::catalog::CatalogOptions;
+use platmap_model::database::Postgis;
 use platmap_model::metadata::{SourceMetadata, TableMetadata};
 use platmap_model::{Catalog, Code, DatabaseSchema, Error, Metadata, Session, SourceName, Table};
 use sqlx::{AssertSqlSafe, Executor as _};
 
 use super::executor::Executor;
+use super::reproject::no_postgis;
 use super::transaction::Transaction;
 use crate::NewTable;
 
@@ -50,7 +52,12 @@ impl Transaction {
             );
             return Err(Error::new(Code::AlreadyExists, message));
         }
-        self.command(AssertSqlSafe(design.create())).await?;
+        let postgis = Postgis::find(&mut self.lease).await;
+        let postgis = match postgis.map_err(|cause| self.database.explain(&cause, None))? {
+            None if design.geometry.is_some() => return Err(no_postgis()),
+            found => found.unwrap_or_default(),
+        };
+        self.command(AssertSqlSafe(design.create(&postgis))).await?;
 
         let mut tracked = SourceMetadata::new(source.clone(), serde_json::Value::Null);
         tracked.tables.push(TableMetadata::new(design.name.clone()));

@@ -37,7 +37,7 @@ impl Transaction {
                     while let Some(next) = rows.next_if(|next| batch.takes(next)) {
                         batch.push(next.values);
                     }
-                    self.run(Printer::new(by).insert(
+                    self.run(Printer::new(by, insert.table.id).insert(
                         &insert,
                         batch.count,
                         batch.columns,
@@ -99,7 +99,7 @@ impl Transaction {
                 .flat_map(|(relationship, _)| ends(relationship).0),
         );
         let batch = Batch::new(values);
-        let statement = Printer::new(by).insert(
+        let statement = Printer::new(by, insert.table.id).insert(
             insert,
             batch.count,
             batch.columns,

@@ -1,10 +1,14 @@
 //! What PostGIS knows of coordinate systems. No stored row is involved.
 
 use platmap_database::Database;
-use platmap_model::Error;
-use sqlx::PgConnection;
+use platmap_model::database::Postgis;
+use platmap_model::{Code, Error};
+use sqlx::postgres::PgArguments;
+use sqlx::query::QueryScalar;
+use sqlx::{AssertSqlSafe, Connection, PgConnection, Postgres};
 
 use super::executor::Executor;
+use crate::sql::{system_definition_sql, transform_line_sql};
 
 /// Moves points out of a coordinate system that has a definition but no SRID.
 ///
@@ -13,6 +17,7 @@ use super::executor::Executor;
 pub struct Reprojector {
     database: Database,
     connection: PgConnection,
+    postgis: Postgis,
     definition: String,
     srid: i32,
 }
@@ -23,24 +28,32 @@ const LINE: [u8; 5] = [1, 2, 0, 0, 0];
 impl Executor {
     /// `definition` is well-known text.
     pub async fn reprojector(&self, definition: &str, srid: i32) -> Result<Reprojector, Error> {
+        let mut connection = self.database.connect().await?;
+        let find = async {
+            let mut transaction = connection.begin().await?;
+            let found = Postgis::find(&mut transaction).await?;
+            transaction.commit().await.map(|()| found)
+        };
+        let postgis = find.await;
+        let postgis = postgis.map_err(|cause| self.database.explain(&cause, None))?;
         Ok(Reprojector {
             database: self.database.clone(),
-            connection: self.database.connect().await?,
+            connection,
+            postgis: postgis.ok_or_else(no_postgis)?,
             definition: definition.to_owned(),
             srid,
         })
     }
 
     /// The well-known text of a system, if PostGIS has it.
-    pub async fn system_definition(&self, srid: i32) -> Result<Option<String>, Error> {
+    pub async fn system_definition(
+        &self,
+        postgis: &Postgis,
+        srid: i32,
+    ) -> Result<Option<String>, Error> {
         let mut lease = self.database.lease().await?;
-        let query =
-            sqlx::query_scalar("SELECT coalesce(srtext, '') FROM spatial_ref_sys WHERE srid = $1")
-                .bind(srid);
-        let found = query
-            .persistent(self.database.options().prepared_statements)
-            .fetch_optional(&mut *lease)
-            .await;
+        let query = sqlx::query_scalar(AssertSqlSafe(system_definition_sql(postgis)));
+        let found = ask(&mut lease, query.bind(srid)).await;
         let found = found.map_err(|cause| self.database.explain(&cause, None))?;
         lease.release();
         Ok(found)
@@ -64,16 +77,12 @@ impl Reprojector {
             .chain(count.to_le_bytes())
             .chain(numbers)
             .collect();
-        let sql = "SELECT ST_AsBinary(ST_Transform(ST_GeomFromWKB($1), $2::text, $3::int4), 'NDR')";
-        let query = sqlx::query_scalar(sql)
+        let query = sqlx::query_scalar(AssertSqlSafe(transform_line_sql(&self.postgis)))
             .bind(line)
             .bind(&self.definition)
             .bind(self.srid);
-        let moved: Vec<u8> = query
-            .persistent(false)
-            .fetch_one(&mut self.connection)
-            .await
-            .map_err(|cause| {
+        let moved: Vec<u8> =
+            ask(&mut self.connection, query).await.map_err(|cause| {
                 match cause
                     .as_database_error()
                     .filter(|refusal| refusal.code().as_deref() == Some("XX000"))
@@ -92,4 +101,24 @@ impl Reprojector {
         let pairs = numbers.as_chunks().0.iter().take(points.len());
         Ok(pairs.map(|pair| pair.map(f64::from_le_bytes)).collect())
     }
+}
+
+/// The one value that `query` selects. Only a transaction keeps a pooler from parting a query's two round trips.
+async fn ask<T>(
+    connection: &mut PgConnection,
+    query: QueryScalar<'_, Postgres, T, PgArguments>,
+) -> sqlx::Result<T>
+where
+    T: Send + Unpin + sqlx::Type<Postgres> + for<'r> sqlx::Decode<'r, Postgres>,
+{
+    let mut transaction = connection.begin().await?;
+    let value = query.persistent(false).fetch_one(&mut *transaction).await?;
+    transaction.commit().await?;
+    Ok(value)
+}
+
+pub(super) fn no_postgis() -> Error {
+    let message =
+        "the file has shapes, but the database has no PostGIS; run CREATE EXTENSION postgis";
+    Error::new(Code::NotSupported, message)
 }

@@ -108,11 +108,11 @@ impl Transaction {
             PermittedChange::Insert(insert) => self.insert(by, insert, &[], wanted).await?,
             PermittedChange::Update(update) if update.assignments.is_empty() => Written::default(),
             PermittedChange::Update(update) => {
-                self.run(Printer::new(by).update(table, &update, wanted)?)
+                self.run(Printer::new(by, table.id).update(table, &update, wanted)?)
                     .await?
             }
             PermittedChange::Delete(filter) => {
-                self.run(Printer::new(by).delete(table, &filter, wanted)?)
+                self.run(Printer::new(by, table.id).delete(table, &filter, wanted)?)
                     .await?
             }
         };
@@ -126,7 +126,7 @@ impl Transaction {
             } else {
                 written.rows.clone()
             };
-            let statement = Printer::new(by).returning(select, rows)?;
+            let statement = Printer::new(by, table.id).returning(select, rows)?;
             outcome.returning.push(self.select(&statement).await?);
         }
         self.failed = failed_before;

@@ -7,9 +7,13 @@ use platmap_capacity::Capacity;
 use platmap_model::{Code, Error};
 
 use super::parameter::Parameter;
+use super::text::{Fragment, Sql};
 
 /// About what PostgreSQL takes to plan one.
 const CONDITION_BYTES: usize = 4 << 10;
+
+/// About what PostgreSQL takes to plan each byte of an expression on shapes, which can run to kilobytes.
+const BYTES_PER_SHAPE_BYTE: usize = 32;
 
 /// What a join costs for the hash table that it may get.
 const HASH_TABLE_POINTS: usize = 10;
@@ -57,6 +61,10 @@ impl Cost {
     /// A sort key counts as one too.
     pub fn add_condition(&mut self) -> Result<(), Error> {
         self.add_bytes(CONDITION_BYTES)
+    }
+
+    pub fn add_shape_expression(&mut self, printed: &Sql) -> Result<(), Error> {
+        self.add_bytes(printed.text().len() * BYTES_PER_SHAPE_BYTE)
     }
 
     pub fn add_parameter(&mut self, parameter: &Parameter) -> Result<(), Error> {

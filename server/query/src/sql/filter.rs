@@ -4,8 +4,11 @@ use platmap_model::filter::{Comparison, Operand, OperandType, Operator};
 use platmap_model::{BoolExp, DataType, Error, Expr, TypeKind};
 
 use super::parameter::Input;
+use super::postgis::{self, postgis};
 use super::printer::{Printer, RowAlias};
+use super::spatial::{as_geometry, as_parsed, shapes_in_srid_of};
 use super::text::{Sql, sql};
+use super::transform::{Origin, to_srid};
 
 impl<'a> Printer<'a> {
     /// Binds tighter than `AND`, so it needs no parentheses there.
@@ -49,7 +52,7 @@ impl<'a> Printer<'a> {
     }
 
     fn comparison(&mut self, subject: &Expr, comparison: &Comparison, row: RowAlias<'a>) -> Sql {
-        let value = self.value(subject, row);
+        let (gis, value) = (self.postgis, self.value(subject, row));
         match comparison {
             Comparison::IsNull(true) => sql!("{} IS NULL", value),
             Comparison::IsNull(false) => sql!("{} IS NOT NULL", value),
@@ -62,7 +65,8 @@ impl<'a> Printer<'a> {
             }
             Comparison::Spatial(predicate, operand) => {
                 let other = self.shape_in_srid_of(operand, subject, &value, row);
-                super::spatial::relate(*predicate, &value, &other, &subject.data_type())
+                let test = self.relates_to(*predicate, subject, &value, &other, row);
+                self.charged(test)
             }
             Comparison::Within {
                 from,
@@ -72,21 +76,26 @@ impl<'a> Printer<'a> {
             } => {
                 let from = self.shape_in_srid_of(from, subject, &value, row);
                 let distance = self.operand(distance, &DataType::built_in("float8"), row);
-                match (three_dimensions, subject.data_type().is_geography()) {
-                    (true, _) => sql!(
-                        "ST_3DDWithin({}::geometry, {}::geometry, {})",
-                        value,
-                        from,
+                let data_type = subject.data_type();
+                match (three_dimensions, data_type.is_geography()) {
+                    (true, _) => postgis!(
+                        gis,
+                        "{gis}.ST_3DDWithin({}, {}, {})",
+                        as_geometry(gis, &value, &data_type),
+                        as_geometry(gis, &from, &data_type),
                         distance
                     ),
-                    (false, true) => sql!(
-                        "ST_DWithin({}, {}, {}, {})",
+                    (false, true) => postgis!(
+                        gis,
+                        "{gis}.ST_DWithin({}, {}, {}, {})",
                         value,
                         from,
                         distance,
                         if *spheroid { "true" } else { "false" }
                     ),
-                    (false, false) => sql!("ST_DWithin({}, {}, {})", value, from, distance),
+                    (false, false) => {
+                        postgis!(gis, "{gis}.ST_DWithin({}, {}, {})", value, from, distance)
+                    }
                 }
             }
             Comparison::Box(envelope) => self.meets_box(subject, &value, *envelope, row),
@@ -94,8 +103,9 @@ impl<'a> Printer<'a> {
                 (self.near_box(&value, *envelope)).unwrap_or_else(|| sql!("true"))
             }
             Comparison::IntersectsRaster(raster) => {
-                sql!(
-                    "ST_Intersects({}, {})",
+                postgis!(
+                    gis,
+                    "{gis}.ST_Intersects({}, {})",
                     value,
                     self.operand(raster, &subject.data_type(), row)
                 )
@@ -105,10 +115,12 @@ impl<'a> Printer<'a> {
                 let band = band.as_ref().map_or(sql!("NULL::int4"), |band| {
                     self.operand(band, &DataType::built_in("int4"), row)
                 });
-                sql!(
-                    "ST_Intersects({}, {}, {})",
+                let srid = postgis!(gis, "{gis}.ST_SRID({})", value);
+                postgis!(
+                    gis,
+                    "{gis}.ST_Intersects({}, {}, {})",
                     value,
-                    super::spatial::to_srid(&geometry, &sql!("ST_SRID({})", value)),
+                    to_srid(gis, &geometry, &srid, Origin::Caller),
                     band
                 )
             }
@@ -128,7 +140,10 @@ impl<'a> Printer<'a> {
             Some(OperandType::One(_)) if data_type.spatial().is_some() => {
                 self.shape_in_srid_of(operand, subject, value, row)
             }
-            Some(OperandType::One(data_type)) => self.operand(operand, &data_type, row),
+            Some(OperandType::One(data_type)) => {
+                let given = self.operand(operand, &as_parsed(&data_type), row);
+                shapes_in_srid_of(self.postgis, given, &data_type)
+            }
             Some(OperandType::List(item)) => {
                 let list = self.list_operand(operand, &item, row);
                 if matches!(item.kind, TypeKind::Array(_)) {
@@ -147,21 +162,34 @@ impl<'a> Printer<'a> {
                 Sql::default()
             }
         };
-        sql!("{} {} {}", value, operator.sql(), right)
+        let compare = |operator: Operator| {
+            let symbol = postgis::operator(operator.sql(), &data_type);
+            sql!("{} {} {}", value, symbol, right)
+        };
+        // PostGIS has no `<>` for a geography, nor in older versions for a geometry.
+        let is_shape = data_type.spatial().is_some() || data_type.kind == TypeKind::Raster;
+        match operator {
+            Operator::Neq if is_shape => sql!("NOT ({})", compare(Operator::Eq)),
+            Operator::NotIn if is_shape => sql!("NOT ({})", compare(Operator::In)),
+            other => compare(other),
+        }
     }
 
     /// A subquery, which parses the list once and not once a row.
     fn list_operand(&mut self, operand: &Operand, item: &DataType, row: RowAlias<'a>) -> Sql {
-        let (texts, cast) = (self.operand_text(operand, item, row), Sql::data_type(item));
+        let (texts, cast) = (
+            self.operand_text(operand, item, row),
+            Sql::data_type(&as_parsed(item)),
+        );
         if matches!(item.kind, TypeKind::Array(_)) {
             // PostgreSQL has no arrays of arrays, so these come as rows.
-            sql!(
-                "(SELECT item::{} FROM unnest({}::text[]) item)",
-                cast,
-                texts
-            )
-        } else {
+            let array = shapes_in_srid_of(self.postgis, sql!("item::{}", cast), item);
+            sql!("(SELECT {} FROM unnest({}::text[]) item)", array, texts)
+        } else if item.delimiter == ',' {
             sql!("(SELECT {}::text[]::{}[])", texts, cast)
+        } else {
+            let list = sql!("(SELECT {}::{}[])", texts, cast);
+            shapes_in_srid_of(self.postgis, list, &item.clone().array())
         }
     }
 

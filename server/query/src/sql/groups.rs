@@ -5,20 +5,19 @@ use platmap_model::Error;
 use super::printer::Printer;
 use super::statement::Statement;
 use super::text::{Sql, sql};
-use super::value::combine;
 use crate::{Authorized, Groups};
 
 impl Authorized<'_, Groups> {
     /// Fails if a rule reads a session variable that is missing.
     pub fn print(self) -> Result<Statement, Error> {
         let (by, groups) = self.into_parts();
-        let mut printer = Printer::new(by);
+        let mut printer = Printer::new(by, groups.rows.source.table());
         let name = |place| Sql::numbered("c", place);
         let mut inputs: Vec<_> = groups.keys.iter().collect();
         let mut outputs: Vec<_> = (0..inputs.len()).map(name).collect();
         for total in &groups.totals {
             let places = inputs.len()..inputs.len() + total.arguments.len();
-            outputs.push(combine(total, places.map(name).collect()));
+            outputs.push(printer.combine(total, places.map(name).collect()));
             inputs.extend(&total.arguments);
         }
         let rows = printer.rows(&groups.rows, groups.rows.limit, None, |printer, row| {

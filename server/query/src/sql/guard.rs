@@ -10,6 +10,7 @@ use platmap_model::filter::{
 use platmap_model::{BoolExp, DataType, Expr};
 
 use super::parameter::Traits;
+use super::postgis::{boxes_meet, postgis};
 use super::printer::{Printer, RowAlias};
 use super::text::{Sql, sql};
 
@@ -143,11 +144,11 @@ impl<'a> Printer<'a> {
                 };
                 let from = self.shape_in_srid_of(from, subject, value, row);
                 let distance = self.operand(distance, &DataType::built_in("float8"), row);
-                sql!("{}({}, {})", expand, from, distance)
+                postgis!(self.postgis, "{gis}.{}({}, {})", expand, from, distance)
             }
             _ => return None,
         };
-        Some((sql!("{} && {}", value, area), area))
+        Some((boxes_meet(self.postgis, value, &area), area))
     }
 }
 
@@ -168,6 +169,7 @@ fn is_safe(filter: &BoolExp) -> bool {
                     }
                     Comparison::Operator(operator, operand) => {
                         data_type.spatial().is_none()
+                            && data_type.spatial_item().is_none()
                             && is_safe_operator(*operator, operand, &data_type)
                     }
                     _ => false,

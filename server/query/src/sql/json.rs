@@ -4,13 +4,17 @@ use platmap_model::filter::{Aggregate, Operation};
 use platmap_model::{DataType, Expr, TableId, TypeKind};
 
 use super::printer::{Form, Printer, RowAlias};
+use super::shape::repeats_shape;
 use super::size::{bounded_list, bounded_value, short_list, short_list_of_records};
 use super::text::{Sql, sql};
-use super::value::combine;
+use super::value::once;
 use crate::{Members, Output, Rows, Select, Shape, Summary, Total, tighter};
 
 /// PostgreSQL cuts longer names short.
 const LONGEST_NAME: usize = 63;
+
+/// How a shape is given unless the caller says otherwise.
+const GEOJSON: Operation = Operation::GeoJson(15);
 
 impl<'a> Printer<'a> {
     /// A subquery that gives one JSON value.
@@ -88,8 +92,13 @@ impl<'a> Printer<'a> {
             Output::Nested(select) => printer.select(select, Some(row)),
             Output::Key(..) => unreachable!("the authorizer has put values in the place of keys"),
             Output::Value(value) => {
-                let printed = printer.value(value, row);
-                let printed = printer.presentable(printed, &value.data_type());
+                let data_type = value.data_type();
+                let printed = if data_type.spatial().is_some() {
+                    printer.apply_to(value, &GEOJSON, row)
+                } else {
+                    let printed = printer.value(value, row);
+                    printer.presentable(printed, &data_type)
+                };
                 printer.bounded(printed, row.table.id, value)
             }
         })
@@ -111,7 +120,7 @@ impl<'a> Printer<'a> {
                 .collect();
             results.push(sql!(
                 "{} AS {}",
-                combine(aggregate, names),
+                self.combine(aggregate, names),
                 Sql::numbered("c", place)
             ));
             arguments.extend(&aggregate.arguments);
@@ -150,7 +159,13 @@ impl<'a> Printer<'a> {
                 let mut data_type = aggregate.data_type();
                 aggregates.push(aggregate);
                 for operation in operations {
-                    result = printer.apply(&result, &data_type, operation);
+                    let is_repeated = repeats_shape(operation, &data_type);
+                    let mut apply = |value: &Sql| printer.apply(value, &data_type, operation);
+                    result = if is_repeated {
+                        once(&result, apply)
+                    } else {
+                        apply(&result)
+                    };
                     data_type = operation.result_type(data_type);
                 }
                 let result = printer.presentable(result, &data_type);
@@ -175,7 +190,9 @@ impl<'a> Printer<'a> {
 
     fn presentable(&mut self, value: Sql, data_type: &DataType) -> Sql {
         if data_type.spatial().is_some() {
-            self.apply(&value, data_type, &Operation::GeoJson(15))
+            self.apply(&value, data_type, &GEOJSON)
+        } else if data_type.spatial_item().is_some() {
+            self.plain_shapes(&value, data_type)
         } else {
             value
         }

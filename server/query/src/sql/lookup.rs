@@ -18,14 +18,14 @@ impl Authorized<'_, Lookup> {
             let query = AgentQuery::new(by, select, Some((columns, keys)))?;
             return Ok(Statement::for_agent(table.source.clone(), query));
         }
-        let mut printer = Printer::new(by);
+        let mut printer = Printer::new(by, table.id);
         let (mut lists, mut names) = (Vec::new(), Vec::new());
         for (place, column) in columns.iter().enumerate() {
             let values = keys.iter().map(|key| key[place].clone().into_text());
             lists.push(printer.bind(Parameter::Texts(values.collect())));
             let name = Sql::numbered("c", place);
             let value = sql!("sought.{}::{}", name, Sql::data_type(&column.data_type));
-            printer.lookup_keys.push((column.name.clone(), value));
+            printer.lookup_keys.push((column.clone(), value));
             names.push(name);
         }
         printer.copies = Copies::in_select(select);

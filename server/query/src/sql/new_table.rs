@@ -1,7 +1,9 @@
 //! Prints the definition of a table that an import creates.
 
+use platmap_model::database::Postgis;
 use platmap_model::{DataType, QualifiedName};
 
+use super::postgis::postgis;
 use super::text::{Fragment, Sql, sql};
 
 pub struct NewTable {
@@ -26,7 +28,7 @@ pub struct NewGeometry {
 }
 
 impl NewTable {
-    pub(crate) fn create(&self) -> String {
+    pub(crate) fn create(&self, postgis: &Postgis) -> String {
         let define = |column: &NewColumn| {
             sql!(
                 "{} {}",
@@ -47,8 +49,9 @@ impl NewTable {
                  srid,
              }| {
                 let z = if *z { "Z" } else { "" };
-                sql!(
-                    "{} geometry({}{}, {})",
+                postgis!(
+                    postgis,
+                    "{} {gis}.geometry({}{}, {})",
                     Sql::identifier(name),
                     *shape,
                     z,

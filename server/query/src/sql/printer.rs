@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use platmap_model::database::TableKind;
+use platmap_model::catalog::Column;
+use platmap_model::database::{Postgis, TableKind};
 use platmap_model::{Catalog, Code, DataType, Error, Literal, Session, Table, TableId};
 
 use super::cost::Cost;
@@ -44,6 +45,7 @@ impl RowAlias<'_> {
 
 pub(crate) struct Printer<'a> {
     pub(super) catalog: &'a Catalog,
+    pub(super) postgis: &'a Postgis,
     /// Read it only through [`Self::of_session`], which makes a slot. Otherwise a cached plan would keep another user's value.
     session: &'a Session,
     pub(super) form: Form,
@@ -60,7 +62,7 @@ pub(crate) struct Printer<'a> {
     /// Rows in text form, which the root of the query reads in place of its table.
     pub(super) written_rows: Option<Sql>,
     /// Columns of the root of the query, each with the value that it must have.
-    pub(super) lookup_keys: Vec<(String, Sql)>,
+    pub(super) lookup_keys: Vec<(Arc<Column>, Sql)>,
     pub(super) copies: Copies,
     pub(super) cost: Cost,
     /// The first fault met. No more conditions are printed after it, and `finish` reports it.
@@ -68,9 +70,11 @@ pub(crate) struct Printer<'a> {
 }
 
 impl<'a> Printer<'a> {
-    pub(crate) fn new(by: Authorizer<'a>) -> Self {
+    /// For a statement on the source of `table`.
+    pub(crate) fn new(by: Authorizer<'a>, table: TableId) -> Self {
         Self {
             catalog: by.catalog,
+            postgis: by.catalog.postgis(table),
             session: by.session,
             parameters: Vec::new(),
             slots: Vec::new(),
@@ -139,6 +143,15 @@ impl<'a> Printer<'a> {
 
     pub(super) fn fail(&mut self, fault: Error) {
         self.fault.get_or_insert(fault);
+    }
+
+    /// Counts an expression on shapes towards the statement's cost. Past the limit, it is left out.
+    pub(super) fn charged(&mut self, printed: Sql) -> Sql {
+        if let Err(fault) = self.cost.add_shape_expression(&printed) {
+            self.fail(fault);
+            return Sql::default();
+        }
+        printed
     }
 
     pub(super) fn alias(&mut self, prefix: &'static str) -> Sql {

@@ -5,6 +5,7 @@ use platmap_model::filter::RowSource;
 use platmap_model::{BoolExp, Error, Literal};
 
 use super::native::nested_rows;
+use super::postgis::equal;
 use super::printer::{Printer, RowAlias};
 use super::text::{Sql, sql};
 use crate::{Numbering, Order, Rows};
@@ -123,8 +124,9 @@ impl<'a> Printer<'a> {
             (_, None, _) if !self.lookup_keys.is_empty() => {
                 row.searched = true;
                 let keys = self.lookup_keys.iter();
-                let equal = keys.map(|(column, key)| sql!("{} = {}", row.column(column), key));
-                (name, Some(Sql::join(equal, " AND ")))
+                let tests = keys
+                    .map(|(column, key)| equal(&row.column(&column.name), key, &column.data_type));
+                (name, Some(Sql::join(tests, " AND ")))
             }
             _ => {
                 row.searched = true;
@@ -169,10 +171,14 @@ impl<'a> Printer<'a> {
     fn join(&mut self, join: &Join, from: RowAlias<'a>, to: RowAlias<'a>) -> Sql {
         match join {
             Join::Columns(pairs) if !pairs.is_empty() => {
-                let equal = pairs.iter().map(|(here, there)| {
-                    sql!("{} = {}", to.column(&there.name), from.column(&here.name))
+                let tests = pairs.iter().map(|(here, there)| {
+                    equal(
+                        &to.column(&there.name),
+                        &from.column(&here.name),
+                        &there.data_type,
+                    )
                 });
-                Sql::join(equal, " AND ")
+                Sql::join(tests, " AND ")
             }
             Join::Columns(_) | Join::Nested => sql!("true"),
             Join::Spatial {
@@ -180,13 +186,20 @@ impl<'a> Printer<'a> {
                 column,
                 target_column,
                 distance,
-            } => self.spatial_join(*predicate, (column, from), (target_column, to), *distance),
+            } => {
+                let test =
+                    self.spatial_join(*predicate, (column, from), (target_column, to), *distance);
+                self.charged(test)
+            }
         }
     }
 
     fn sort_key(&mut self, order: &Order, row: RowAlias<'a>) -> Sql {
         match &order.distance_from {
-            Some(origin) => self.nearness(&order.value, origin, row),
+            Some(origin) => {
+                let distance = self.nearness(&order.value, origin, row);
+                self.charged(distance)
+            }
             None => self.value(&order.value, row),
         }
     }

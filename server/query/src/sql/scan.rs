@@ -11,7 +11,7 @@ impl Authorized<'_, Scan> {
     /// Fails if a rule reads a session variable that is missing.
     pub fn print(self) -> Result<Statement, Error> {
         let (by, scan) = self.into_parts();
-        let mut printer = Printer::new(by);
+        let mut printer = Printer::new(by, scan.rows.source.table());
         let text = printer.rows(&scan.rows, scan.rows.limit, None, |printer, row| {
             Sql::list(scan.columns.iter().map(|column| printer.value(column, row)))
         });

@@ -18,11 +18,11 @@ impl Authorized<'_, Select> {
             let query = AgentQuery::new(authorizer, &select, None)?;
             return Ok(Statement::for_agent(table.source.clone(), query));
         }
-        let mut printer = Printer::new(authorizer);
+        let mut printer = Printer::new(authorizer, table.id);
         let full_form = printer.full_form(&select);
         let may_be_short = printer.copies.are_few() && printer.is_small_and_repeatable(&full_form);
         if may_be_short {
-            let mut short_printer = Printer::new(authorizer);
+            let mut short_printer = Printer::new(authorizer, table.id);
             short_printer.form = Form::Short;
             printer.short_form = Some(ShortForm::new(&short_printer.select(&select, None)));
             debug_assert_eq!(short_printer.parameters, printer.parameters);

@@ -1,6 +1,6 @@
 //! SQL text that cannot hold users' text by accident.
 
-use platmap_model::database::{Template, UniqueKey};
+use platmap_model::database::{Postgis, Template, UniqueKey};
 use platmap_model::sql_text::quote_identifier;
 use platmap_model::{DataType, QualifiedName};
 
@@ -32,15 +32,17 @@ impl Fragment for &'static str {
 }
 
 /// Like `format!`, for [`Fragment`]s alone. `concat!` keeps the template from capturing variables.
+/// A template that names part of PostGIS does not compile: it needs `postgis!`.
 macro_rules! sql {
-    ($template:literal $(, $fragment:expr)* $(,)?) => {
+    ($template:literal $(, $fragment:expr)* $(,)?) => {{
+        const _: () = $crate::sql::postgis::require_schema($template);
         $crate::sql::text::Sql::from_template(format_args!(concat!($template) $(, $crate::sql::text::Fragment::text(&$fragment))*))
-    };
+    }};
 }
 pub(crate) use sql;
 
 impl Sql {
-    /// For [`sql!`] alone.
+    /// For [`sql!`] and `postgis!` alone.
     pub fn from_template(arguments: std::fmt::Arguments<'_>) -> Self {
         Self(std::fmt::format(arguments))
     }
@@ -55,6 +57,12 @@ impl Sql {
 
     pub fn data_type(data_type: &DataType) -> Self {
         Self(data_type.to_sql())
+    }
+
+    /// The quoted name as a string constant, which reads the same whatever `standard_conforming_strings` is.
+    pub fn schema_as_string(postgis: &Postgis) -> Self {
+        let escaped = postgis.schema().replace('\\', r"\\").replace('\'', "''");
+        Self(format!("E'{escaped}'"))
     }
 
     /// PostgreSQL printed this text itself.

@@ -1,12 +1,13 @@
 //! Prints values, aggregates and function calls.
 
 use platmap_model::catalog::ArgumentRole;
+use platmap_model::database::TableKind;
 use platmap_model::filter::{Aggregate, AggregateFunction, FunctionCall, Operation};
 use platmap_model::{BoolExp, Code, DataType, Error, Expr, TypeKind};
 
 use super::parameter::Input;
 use super::printer::{Printer, RowAlias, is_stored};
-use super::spatial::{as_geography, as_geometry};
+use super::shape::repeats_shape;
 use super::text::{Sql, sql};
 
 impl<'a> Printer<'a> {
@@ -16,21 +17,18 @@ impl<'a> Printer<'a> {
             Expr::Column(column) => row.column(&column.name),
             Expr::Ordinal => row.column(super::rows::ORDINAL),
             Expr::Computed(call) => self.call(call, Some(row)),
-            // A view's column may be computed, and the test must not compute it a second time.
-            Expr::Apply(inner, operation @ Operation::NullIfLarger(_))
-                if !(matches!(**inner, Expr::Column(_)) && is_stored(row.table)) =>
+            Expr::Apply(inner, Operation::Cast(target))
+                if target.is_geography() && !inner.data_type().is_geography() =>
             {
-                let tested = self.apply(&sql!("once.item"), &inner.data_type(), operation);
-                sql!(
-                    "(SELECT {} FROM (SELECT {} AS item OFFSET 0) once)",
-                    tested,
-                    self.value(inner, row)
-                )
-            }
-            Expr::Apply(inner, operation) => {
+                let schema = &row.table.schema;
+                let is_own_table =
+                    matches!(schema.kind, TableKind::Table | TableKind::MaterializedView);
+                let may_be_indexed = schema.indexes_geography_cast || !is_own_table;
                 let printed = self.value(inner, row);
-                self.apply(&printed, &inner.data_type(), operation)
+                let cast = self.cast_to_geography(&printed, &inner.data_type(), may_be_indexed);
+                self.charged(cast)
             }
+            Expr::Apply(inner, operation) => self.apply_to(inner, operation, row),
             Expr::Masked(rule, inner) => {
                 sql!(
                     "(CASE WHEN {} THEN {} END)",
@@ -49,9 +47,26 @@ impl<'a> Printer<'a> {
                     .iter()
                     .map(|argument| self.value(argument, other))
                     .collect();
-                sql!("(SELECT {} {})", combine(aggregate, arguments), found)
+                sql!("(SELECT {} {})", self.combine(aggregate, arguments), found)
             }
         }
+    }
+
+    pub(super) fn apply_to(
+        &mut self,
+        value: &Expr,
+        operation: &Operation,
+        row: RowAlias<'a>,
+    ) -> Sql {
+        let data_type = value.data_type();
+        let repeats =
+            matches!(operation, Operation::NullIfLarger(_)) || repeats_shape(operation, &data_type);
+        let printed = self.value(value, row);
+        let mut apply = |value: &Sql| self.apply(value, &data_type, operation);
+        if repeats {
+            return computed_once(value, &printed, row, apply);
+        }
+        apply(&printed)
     }
 
     pub(super) fn apply(
@@ -61,9 +76,6 @@ impl<'a> Printer<'a> {
         operation: &Operation,
     ) -> Sql {
         match operation {
-            Operation::Cast(target) if target.is_geography() && data_type.srid().is_some() => {
-                as_geography(value, data_type)
-            }
             Operation::Cast(target) => sql!("{}::{}", value, Sql::data_type(target)),
             Operation::JsonPath(path) => {
                 sql!("({} #> {})", value, self.texts(path.iter().cloned()))
@@ -75,62 +87,20 @@ impl<'a> Printer<'a> {
             Operation::DatePart(part) => {
                 sql!("floor(extract({} FROM {}))::int4", part.name(), value)
             }
-            Operation::ShapeName => sql!("ST_GeometryType({})", as_geometry(value, data_type)),
-            Operation::HasDimension(dimension) => sql!(
-                "(CASE WHEN ST_GeometryType({0}) = 'ST_GeometryCollection' \
-                 THEN NOT ST_IsEmpty(ST_CollectionExtract(ST_CurveToLine({0}), {1} + 1)) \
-                 ELSE least(ST_Dimension({0}), 2) = {1} AND NOT ST_IsEmpty({0}) END)",
-                as_geometry(value, data_type),
-                Sql::integer(*dimension)
-            ),
-            Operation::X => sql!("ST_X(ST_PointOnSurface({}))", as_geometry(value, data_type)),
-            Operation::Y => sql!("ST_Y(ST_PointOnSurface({}))", as_geometry(value, data_type)),
             Operation::InUtc => super::utc::in_utc(value),
+            Operation::Text if data_type.spatial_item().is_some() => {
+                sql!("to_json({})::text", self.plain_shapes(value, data_type))
+            }
             Operation::Text => super::utc::json_text(value, data_type),
             Operation::NullIfLarger(bytes) => sql!(
                 "(CASE WHEN pg_column_size({0}) <= {1} THEN {0} END)",
                 value,
                 Sql::integer(*bytes)
             ),
-            Operation::AssumeSrid(srid) => sql!(
-                "ST_SetSRID({0}, coalesce(nullif(ST_SRID({0}), 0), {1}))",
-                value,
-                Sql::integer(*srid)
-            ),
-            Operation::Linearize if data_type.is_geography() => {
-                sql!("ST_Segmentize({}, 20000)::geometry", value)
+            _ => {
+                let printed = self.apply_to_shape(value, data_type, operation);
+                self.charged(printed)
             }
-            Operation::Linearize => sql!("ST_CurveToLine({})", value),
-            Operation::Transform(srid) => sql!(
-                "ST_Transform({}, {})",
-                as_geometry(value, data_type),
-                Sql::integer(*srid)
-            ),
-            Operation::Simplify(tolerance) => {
-                sql!(
-                    "ST_SimplifyPreserveTopology({}, {})",
-                    as_geometry(value, data_type),
-                    self.float(*tolerance)
-                )
-            }
-            Operation::Length => sql!(
-                "(ST_Length({0}) + ST_Perimeter({0}))",
-                as_geography(value, data_type)
-            ),
-            Operation::Area => sql!("ST_Area({})", as_geography(value, data_type)),
-            Operation::Distance(origin) => {
-                sql!(
-                    "ST_Distance({}, {}::geography)",
-                    as_geography(value, data_type),
-                    self.longitude_latitude(origin, data_type)
-                )
-            }
-            // Option 4 adds the `crs` member, as Hasura does.
-            Operation::GeoJson(decimals) => sql!(
-                "ST_AsGeoJSON({}, {}, 4)::json",
-                value,
-                Sql::integer(*decimals)
-            ),
         }
     }
 
@@ -190,31 +160,57 @@ impl<'a> Printer<'a> {
             Sql::list(arguments)
         )
     }
+
+    /// The aggregate over its arguments, which are printed already.
+    pub(super) fn combine(&self, aggregate: &Aggregate, arguments: Vec<Sql>) -> Sql {
+        let distinct = if aggregate.distinct { "DISTINCT " } else { "" };
+        let (count, arguments) = (arguments.len(), Sql::list(arguments));
+        match aggregate.function {
+            AggregateFunction::Count if count == 0 => sql!("count(*)"),
+            AggregateFunction::Count => sql!("count({}({}))", distinct, arguments),
+            function if function.is_spatial() => self.combine_shapes(function, &arguments),
+            // PostgreSQL orders UUIDs as their text, but has no such aggregates for them.
+            function @ (AggregateFunction::Min | AggregateFunction::Max)
+                if aggregate.data_type().kind == TypeKind::Uuid =>
+            {
+                sql!(
+                    "{}({}::text COLLATE \"C\")::uuid",
+                    function.name(),
+                    arguments
+                )
+            }
+            other => sql!("{}({}{})", other.name(), distinct, arguments),
+        }
+    }
 }
 
-/// The aggregate over its arguments, which are printed already.
-pub(super) fn combine(aggregate: &Aggregate, arguments: Vec<Sql>) -> Sql {
-    let distinct = if aggregate.distinct { "DISTINCT " } else { "" };
-    let (count, arguments) = (arguments.len(), Sql::list(arguments));
-    match aggregate.function {
-        AggregateFunction::Count if count == 0 => sql!("count(*)"),
-        AggregateFunction::Count => sql!("count({}({}))", distinct, arguments),
-        AggregateFunction::Extent => sql!(
-            "ST_SetSRID(ST_Extent({0}::geometry)::geometry, min(ST_SRID({0})))",
-            arguments
-        ),
-        AggregateFunction::Union => sql!("ST_Union({}::geometry)", arguments),
-        AggregateFunction::Centroid => sql!("ST_Centroid(ST_Collect({}::geometry))", arguments),
-        // PostgreSQL orders UUIDs as their text, but has no such aggregates for them.
-        function @ (AggregateFunction::Min | AggregateFunction::Max)
-            if aggregate.data_type().kind == TypeKind::Uuid =>
-        {
-            sql!(
-                "{}({}::text COLLATE \"C\")::uuid",
-                function.name(),
-                arguments
-            )
-        }
-        other => sql!("{}({}{})", other.name(), distinct, arguments),
+/// As [`once`], unless `value`, which prints as `printed`, costs nothing to repeat.
+pub(super) fn computed_once(
+    value: &Expr,
+    printed: &Sql,
+    row: RowAlias<'_>,
+    print: impl FnOnce(&Sql) -> Sql,
+) -> Sql {
+    if is_only_read(value, row) {
+        return print(printed);
+    }
+    once(printed, print)
+}
+
+/// `print` may use its argument many times, while `value` is computed once.
+pub(super) fn once(value: &Sql, print: impl FnOnce(&Sql) -> Sql) -> Sql {
+    sql!(
+        "(SELECT {} FROM (SELECT {} AS item OFFSET 0) once)",
+        print(&sql!("once.item")),
+        value
+    )
+}
+
+/// A view's column may be computed.
+fn is_only_read(value: &Expr, row: RowAlias<'_>) -> bool {
+    match value {
+        Expr::Column(_) => is_stored(row.table),
+        Expr::Apply(inner, Operation::NullIfLarger(_)) => is_only_read(inner, row),
+        _ => false,
     }
 }

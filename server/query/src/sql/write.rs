@@ -6,16 +6,18 @@ use std::sync::Arc;
 
 use platmap_capacity::AnswerBuffer;
 use platmap_model::catalog::Column;
-use platmap_model::database::TableKind;
+use platmap_model::database::{Postgis, TableKind};
 use platmap_model::filter::{RowSource, Rule};
 use platmap_model::{BoolExp, DataType, Error, Literal, Table};
 
 use super::parameter::Parameter;
+use super::postgis::{equal, postgis};
 use super::printer::{Printer, RowAlias};
 use super::size::require_within;
-use super::spatial::to_type_and_srid;
+use super::spatial::{as_parsed, each_shape, to_type_and_srid};
 use super::statement::Statement;
 use super::text::{Sql, sql};
+use super::transform::Origin;
 use crate::authorize::{PermittedConflict, PermittedInsert, PermittedUpdate};
 use crate::{Assignment, Edit};
 
@@ -43,10 +45,10 @@ impl<'a> Printer<'a> {
             let given = sql!(
                 "given.{}::{}",
                 Sql::numbered("c", arrays.len()),
-                Sql::data_type(&parsed_as(&column))
+                Sql::data_type(&as_parsed(&column.data_type))
             );
             names.push(Sql::identifier(&column.name));
-            values.push(storable(given, &column));
+            values.push(storable(self.postgis, given, &column.data_type));
             arrays.push(self.bind(Parameter::Texts(
                 literals.into_iter().map(Literal::into_text).collect(),
             )));
@@ -54,8 +56,9 @@ impl<'a> Printer<'a> {
         for (column, operand) in insert.presets {
             names.push(Sql::identifier(&column.name));
             values.push(storable(
-                self.operand(operand, &parsed_as(column), row),
-                column,
+                self.postgis,
+                self.operand(operand, &as_parsed(&column.data_type), row),
+                &column.data_type,
             ));
         }
         let source = if arrays.is_empty() {
@@ -172,11 +175,8 @@ impl<'a> Printer<'a> {
         );
         let key = row.table.primary_key();
         let same = key.map(|column| {
-            sql!(
-                "{} = {}",
-                old.column(&column.name),
-                row.column(&column.name)
-            )
+            let name = &column.name;
+            equal(&old.column(name), &row.column(name), &column.data_type)
         });
         sql!(
             "{} OR EXISTS (SELECT {} AND {})",
@@ -244,15 +244,15 @@ impl<'a> Printer<'a> {
             return inserted;
         };
         let updated = self.check(&update.check, row);
-        match row.table.schema.kind {
-            TableKind::Table => sql!(
-                "CASE WHEN {}.xmax = 0 THEN {} ELSE {} END",
-                row.alias(),
-                inserted,
-                updated
-            ),
-            _ => sql!("{} AND {}", inserted, updated),
+        if row.table.schema.kind != TableKind::Table {
+            return sql!("{} AND {}", inserted, updated);
         }
+        sql!(
+            "CASE WHEN {}.xmax = 0 THEN {} ELSE {} END",
+            row.alias(),
+            inserted,
+            updated
+        )
     }
 
     fn on_conflict(&mut self, conflict: &PermittedConflict<'a>, row: RowAlias<'a>) -> Sql {
@@ -287,14 +287,16 @@ impl<'a> Printer<'a> {
         let old = row.column(&column.name);
         let text = DataType::built_in("text");
         let operand_type = match edit {
-            Edit::Set | Edit::Increment | Edit::Append | Edit::Prepend => parsed_as(column),
+            Edit::Set | Edit::Increment | Edit::Append | Edit::Prepend => {
+                as_parsed(&column.data_type)
+            }
             Edit::DeleteKey => text,
             Edit::DeleteElement => DataType::built_in("int4"),
             Edit::DeleteAtPath => text.array(),
         };
         let operand = self.operand(operand, &operand_type, row);
         let new = match edit {
-            Edit::Set => storable(operand, column),
+            Edit::Set => storable(self.postgis, operand, &column.data_type),
             Edit::Increment => sql!("{} + {}", old, operand),
             Edit::Append => sql!("{} || {}", old, operand),
             Edit::Prepend => sql!("{} || {}", operand, old),
@@ -309,18 +311,14 @@ fn target(row: RowAlias<'_>) -> Sql {
     sql!("{} AS {}", Sql::qualified(&row.table.name), row.alias())
 }
 
-/// A spatial value is read as a geometry, since it may come in a system that a geography cannot have.
-fn parsed_as(column: &Column) -> DataType {
-    if column.data_type.spatial().is_some() {
-        column.data_type.as_geometry()
-    } else {
-        column.data_type.clone()
-    }
-}
-
 /// Moves a spatial value to its column's coordinate system, and wraps a single shape where the column holds multiples.
-fn storable(value: Sql, column: &Column) -> Sql {
-    let Some(spatial) = column.data_type.spatial() else {
+fn storable(postgis: &Postgis, value: Sql, data_type: &DataType) -> Sql {
+    if let Some(item) = data_type.spatial_item() {
+        let item = item.as_geometry();
+        let shapes = each_shape(&value, |shape| storable(postgis, shape.clone(), &item));
+        return sql!("{}::{}", shapes, Sql::data_type(data_type));
+    }
+    let Some(spatial) = data_type.spatial() else {
         return value;
     };
     let multiple = spatial
@@ -328,12 +326,18 @@ fn storable(value: Sql, column: &Column) -> Sql {
         .as_ref()
         .is_some_and(|shape| shape.starts_with("Multi"));
     let value = if multiple {
-        sql!("ST_Multi({})", value)
+        postgis!(postgis, "{gis}.ST_Multi({})", value)
     } else {
         value
     };
     match spatial.srid {
-        Some(srid) => to_type_and_srid(&value, &column.data_type, &Sql::integer(srid)),
+        Some(srid) => to_type_and_srid(
+            postgis,
+            &value,
+            data_type,
+            &Sql::integer(srid),
+            Origin::Caller,
+        ),
         None => value,
     }
 }

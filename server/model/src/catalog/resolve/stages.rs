@@ -68,6 +68,8 @@ impl Catalog {
         database: &DatabaseSchema,
         inherited: &[&InheritedRole],
     ) {
+        self.postgis
+            .insert(source.name.clone(), database.postgis.clone());
         let tables = self.add_tables(source, database);
         let models = self.add_models(source, &database.native);
         for (id, metadata) in &tables {
