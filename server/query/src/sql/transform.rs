@@ -32,7 +32,7 @@ pub(super) fn to_srid(postgis: &Postgis, geometry: &Sql, srid: &Sql, origin: Ori
 
 /// A stored shape as a plain geometry in the system `target`, or null if it has no place there.
 ///
-/// Catching PostGIS's error doubles the time for a point, and rules out a parallel plan. So in the common cases
+/// Catching PostGIS's error takes longer than transforming a point, and rules out a parallel plan. So in the common cases
 /// a test of the shape's box takes its place.
 pub(super) fn stored_to_srid(
     postgis: &Postgis,
