@@ -9,17 +9,36 @@ use percent_encoding::percent_decode_str;
 use platmap_formats::ScratchFolder;
 use platmap_metadata::Args;
 use platmap_model::sql_text::quote_identifier;
-use platmap_model::{Code, Error};
+use platmap_model::{Code, Error, QualifiedName};
 use platmap_project::script::{self, Statement};
 use serde_json::{Value, json};
 use tokio::process::Command;
 use url::Url;
 
 use crate::change::Change;
+use crate::migration::Target;
+use crate::postgres::failure;
 use crate::tls::{self, take_parameter};
 
 /// The schemas that hold a server's state, and the functions of its triggers.
 const OWN_SCHEMAS: [&str; 3] = ["platmap", "hdb_catalog", "hdb_views"];
+
+/// What follows each statement.
+const END: &str = ";\n";
+
+/// Those of the named tables that exist, and that no extension fills.
+const EXISTING_TABLES: &str = "
+    SELECT n.nspname::text, pg_catalog.format('%I.%I', n.nspname, c.relname)
+    FROM pg_catalog.pg_class c JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+    WHERE c.relkind = 'r'
+      AND (n.nspname, c.relname) IN (SELECT * FROM unnest($1::text[], $2::text[]))
+      AND NOT EXISTS (SELECT FROM pg_catalog.pg_depend d WHERE d.classid = c.tableoid AND d.objid = c.oid AND d.deptype = 'e')";
+
+struct EnumTable {
+    schema: String,
+    /// With its schema, and quoted as `pg_dump` quotes it.
+    sql_name: String,
+}
 
 impl Change<'_> {
     pub async fn dump(&mut self, args: Args<'_>) -> Result<Value, Error> {
@@ -28,25 +47,80 @@ impl Change<'_> {
                 .map(Option::unwrap_or_default)
         };
         let (tables, schemas) = (list("rows_of")?, list("schemas")?);
-        let url = self.target(args).await?.source.database.url.clone();
-        let sql = if tables.is_empty() {
-            let statements = schema(&url, &schemas, &list("exclude_schemas")?).await?;
-            // Functions are dumped before the tables that they read.
-            format!(
-                "SET check_function_bodies = false;\n\n{}",
-                statements.join("\n")
-            )
+        let target = self.target(args).await?;
+        let url = &target.source.database.url;
+        let mut enums = self.enum_tables(args, &target).await?;
+        if !tables.is_empty() {
+            // A baseline has the rows of enum tables too.
+            let is_enums = |sql: &str| {
+                let rest = sql.strip_prefix("INSERT INTO ").unwrap_or_default();
+                enums
+                    .iter()
+                    .any(|table| rest.starts_with(&format!("{} (", table.sql_name)))
+            };
+            let mut statements = rows(url, &tables).await?;
+            for sql in statements.iter_mut().filter(|sql| is_enums(sql)) {
+                sql.insert_str(sql.len() - END.len(), " ON CONFLICT DO NOTHING");
+            }
+            return Ok(json!({"sql": statements.concat()}));
+        }
+        let excluded = list("exclude_schemas")?;
+        enums.retain(|table| {
+            (schemas.is_empty() || schemas.contains(&table.schema))
+                && !excluded.contains(&table.schema)
+        });
+        let flags = schema_flags(&schemas, &excluded);
+        let statements = if enums.is_empty() {
+            statements(&pg_dump(url, &flags).await?)?
         } else {
-            let mut flags = vec!["--data-only".into(), "--column-inserts".into()];
-            flags.extend(tables.iter().map(|table| format!("--table={table}")));
-            statements(&pg_dump(&url, &flags).await?)?.concat()
+            // The rows go in before there are triggers to fire, and foreign keys to refuse them.
+            let names: Vec<_> = enums.into_iter().map(|table| table.sql_name).collect();
+            let before = section(url, &flags, "pre-data").await?;
+            let after = section(url, &flags, "post-data").await?;
+            [before, rows(url, &names).await?, after].concat()
         };
+        // Functions are dumped before the tables that they read.
+        let sql = format!(
+            "SET check_function_bodies = false;\n\n{}",
+            statements.join("\n")
+        );
         Ok(json!({"sql": sql}))
+    }
+
+    /// The tables of the database that are enums, by the stored metadata or by the request's `enum_tables`.
+    async fn enum_tables(
+        &mut self,
+        args: Args<'_>,
+        target: &Target,
+    ) -> Result<Vec<EnumTable>, Error> {
+        let metadata = self.metadata().await?;
+        let stored = metadata.source(&args.source(&metadata)?).into_iter();
+        let stored = stored
+            .flat_map(|source| &source.tables)
+            .filter(|table| table.is_enum);
+        let requested: Vec<QualifiedName> = args.optional("enum_tables")?.unwrap_or_default();
+        let names = stored.map(|table| &table.table).chain(&requested);
+        let (schemas, names): (Vec<String>, Vec<String>) = names
+            .map(|table| (table.schema.clone(), table.name.clone()))
+            .unzip();
+        let select = sqlx::query_as(EXISTING_TABLES)
+            .bind(schemas)
+            .bind(names)
+            .persistent(false);
+        let found = select
+            .fetch_all(self.connection(&target.source.database).await?)
+            .await;
+        let table = |(schema, sql_name)| EnumTable { schema, sql_name };
+        Ok(found.map_err(failure)?.into_iter().map(table).collect())
     }
 }
 
 /// The statements that make the schema, with its extensions but not their objects, and nothing that a server added.
-pub async fn schema(url: &str, only: &[String], without: &[String]) -> Result<Vec<String>, Error> {
+pub async fn schema(url: &str) -> Result<Vec<String>, Error> {
+    statements(&pg_dump(url, &schema_flags(&[], &[])).await?)
+}
+
+fn schema_flags(only: &[String], without: &[String]) -> Vec<String> {
     let mut flags = vec!["--schema-only".to_owned()];
     let without = without.iter().map(String::as_str).chain(OWN_SCHEMAS);
     flags.extend(without.map(|name| format!("--exclude-schema={}", quote_identifier(name))));
@@ -57,6 +131,18 @@ pub async fn schema(url: &str, only: &[String], without: &[String]) -> Result<Ve
     if !only.is_empty() {
         flags.push("--extension=*".into());
     }
+    flags
+}
+
+async fn section(url: &str, flags: &[String], name: &str) -> Result<Vec<String>, Error> {
+    let flags = [flags, &[format!("--section={name}")]].concat();
+    statements(&pg_dump(url, &flags).await?)
+}
+
+/// The statements that insert the rows of the tables that these patterns of `pg_dump` match.
+async fn rows(url: &str, tables: &[String]) -> Result<Vec<String>, Error> {
+    let mut flags = vec!["--data-only".into(), "--column-inserts".into()];
+    flags.extend(tables.iter().map(|table| format!("--table={table}")));
     statements(&pg_dump(url, &flags).await?)
 }
 
@@ -76,7 +162,7 @@ fn statements(dump: &str) -> Result<Vec<String>, Error> {
     };
     let wanted = all.iter().filter(is_wanted);
     Ok(wanted
-        .map(|statement| format!("{};\n", statement.sql))
+        .map(|statement| format!("{}{END}", statement.sql))
         .collect())
 }
 

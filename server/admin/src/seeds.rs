@@ -1,5 +1,7 @@
 //! Runs seed files, and records which of them a source has had.
 
+use std::collections::BTreeMap;
+
 use platmap_metadata::Args;
 use platmap_model::{Code, Error};
 use platmap_project::migrations::Part;
@@ -12,24 +14,25 @@ use crate::scripts::first_ending_transactions;
 
 impl Change<'_> {
     /// All the files in one transaction. With `once`, a source that has been seeded is left alone. With `only_new`, a file
-    /// is left out if the source has had it as it now is. With `record_only`, the files are recorded and not run.
+    /// is left out if the source has had it as it now is. `applied` gives the checksums of other files, to record without running them.
     ///
     /// The answer lists the `files` that ran, and those that are `presumed` to have run before files were recorded.
     pub async fn run_seeds(&mut self, args: Args<'_>) -> Result<Value, Error> {
         let parts: Vec<Part> = args.required("parts")?;
-        let (only_new, record_only) = (args.flag("only_new")?, args.flag("record_only")?);
+        let only_new = args.flag("only_new")?;
         let target = self.lock_target(args).await?;
         let record = self.ledger(&target).await?.seeds().await?;
         if record.is_some() && args.flag("once")? {
             return Ok(json!({"ran": false, "files": []}));
         }
         let mut record = record.unwrap_or_default();
+        let applied: Option<BTreeMap<String, String>> = args.optional("applied")?;
+        record.checksums.extend(applied.unwrap_or_default());
         let unlisted_before = record.unlisted_before.take_if(|_| only_new);
         let (mut due, mut presumed) = (Vec::new(), Vec::new());
         for part in &parts {
             let checksum = checksum(part);
             match record.checksums.insert(part.file.clone(), checksum.clone()) {
-                _ if record_only => {}
                 Some(recorded) if only_new && recorded == checksum => {}
                 None if made_at(part) < unlisted_before => presumed.push(&part.file),
                 _ => due.push(part),

@@ -180,7 +180,7 @@ impl Scratch {
     async fn schema(&self) -> Result<Schema, Error> {
         let mut schema = Schema::new();
         // A down may well leave an extension in place, since others may use it.
-        let statements = dump::schema(&self.url, &[], &[]).await?;
+        let statements = dump::schema(&self.url).await?;
         for statement in statements
             .iter()
             .filter(|sql| !sql.starts_with("CREATE EXTENSION "))

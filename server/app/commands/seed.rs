@@ -1,6 +1,7 @@
 //! `platmap seed`: SQL that fills a migrated database.
 
 use clap::{Args, Subcommand};
+use platmap_deploy::Seeding;
 use platmap_project::seeds;
 
 use crate::commands::flags::{ProjectFlags, SourceFlags};
@@ -38,19 +39,28 @@ impl Seed {
             Command::Create { name, from_table } => {
                 let project = self.project.files()?;
                 let source = self.sources.choice().source(&project)?;
-                let sql = if from_table.is_empty() {
-                    String::new()
-                } else {
-                    let deployment = self.project.open().await?;
-                    deployment.dump_rows(&source, &from_table).await?
+                let create = |sql: &str| {
+                    let path = seeds::create(&project, &source.name, &name, sql)?;
+                    println!("Created {}", path.display());
+                    anyhow::Ok(path)
                 };
-                let path = seeds::create(&project, &source.name, &name, &sql)?;
-                println!("Created {}", path.display());
+                if from_table.is_empty() {
+                    return create("").map(drop);
+                }
+                let deployment = self.project.open().await?;
+                let path = create(&deployment.dump_rows(&source, &from_table).await?)?;
+                // The database has these rows, so the file must not run there. But whoever may only read it can still make a seed.
+                let file = path.file_name().unwrap_or_default().to_string_lossy();
+                if let Err(error) = deployment.record_seed(&source, &file).await {
+                    eprintln!(
+                        "warning: it is not recorded as applied to the database that it was read from: {error:#}"
+                    );
+                }
             }
             Command::Apply { file } => {
                 let deployment = self.project.open().await?;
                 for source in self.sources.choice().sources(&deployment.project)? {
-                    match deployment.seed(&source, &file).await? {
+                    match deployment.seed(&source, &file, Seeding::Always).await? {
                         0 => println!("{}: no seed files", source.name),
                         _ => println!("{}: seeded", source.name),
                     }

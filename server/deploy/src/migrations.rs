@@ -188,7 +188,9 @@ impl Deployment {
         schemas: &[String],
         excluded: &[String],
     ) -> anyhow::Result<String> {
-        let args = source.args(json!({"schemas": schemas, "exclude_schemas": excluded}));
+        let enums = &source.enum_tables;
+        let args = source
+            .args(json!({"schemas": schemas, "exclude_schemas": excluded, "enum_tables": enums}));
         let dump = self.call("dump", args).await?;
         Ok(dump["sql"].as_str().unwrap_or_default().to_owned())
     }

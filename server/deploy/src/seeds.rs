@@ -49,15 +49,30 @@ pub(crate) fn warn_of_presumed(answer: &Value) {
 }
 
 impl Deployment {
-    /// Applies the named seed files, or else all of them, in one transaction. Returns how many were applied.
-    pub async fn seed(&self, source: &ProjectSource, names: &[String]) -> anyhow::Result<usize> {
+    /// Applies the named seed files, or else all of them, in one transaction. Returns how many there are.
+    pub async fn seed(
+        &self,
+        source: &ProjectSource,
+        names: &[String],
+        seeding: Seeding,
+    ) -> anyhow::Result<usize> {
         let parts = seeds::load(&self.project, &source.name, names)?;
         if parts.is_empty() {
             return Ok(0);
         }
-        let args = source.args(Seeding::Always.args(&parts));
+        let args = source.args(seeding.args(&parts));
         print_seeded(&parts, &self.call("run_seeds", args).await?);
         Ok(parts.len())
+    }
+
+    /// Records a seed file as applied, without running it.
+    pub async fn record_seed(&self, source: &ProjectSource, name: &str) -> anyhow::Result<()> {
+        let parts = seeds::load(&self.project, &source.name, &[name.to_owned()])?;
+        let record = |part: &Part| (part.file.clone(), seeds::checksum(part));
+        // They are not sent as parts, which a server of version 0.1 would run.
+        let applied: Value = parts.iter().map(record).collect();
+        let args = source.args(json!({"parts": [], "applied": applied}));
+        self.call("run_seeds", args).await.map(drop)
     }
 
     /// The SQL that inserts the present rows of these tables.
@@ -66,7 +81,7 @@ impl Deployment {
         source: &ProjectSource,
         tables: &[String],
     ) -> anyhow::Result<String> {
-        let args = source.args(json!({"rows_of": tables}));
+        let args = source.args(json!({"rows_of": tables, "enum_tables": source.enum_tables}));
         let dump = self.call("dump", args).await?;
         Ok(dump["sql"].as_str().unwrap_or_default().to_owned())
     }

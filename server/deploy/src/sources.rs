@@ -19,6 +19,8 @@ pub struct ProjectSource {
     pub name: String,
     /// The arguments that tell the API which source is meant.
     address: Value,
+    /// The names of the tables that the project's metadata makes enums.
+    pub(crate) enum_tables: Vec<Value>,
 }
 
 impl ProjectSource {
@@ -42,6 +44,7 @@ impl ProjectSource {
             .iter()
             .find(|source| source["name"] == name)
             .cloned();
+        let enum_tables = enum_tables(definition.as_ref());
         if let Some(definition) = &mut definition {
             take(definition, "tables");
             take(definition, "functions");
@@ -49,7 +52,11 @@ impl ProjectSource {
         let has_siblings = defined.len() > 1;
         let address =
             json!({"source": name, "definition": definition, "has_siblings": has_siblings});
-        Self { name, address }
+        Self {
+            name,
+            address,
+            enum_tables,
+        }
     }
 }
 
@@ -62,14 +69,24 @@ impl SourceChoice {
                 Self::Named(name) => Some(name),
                 Self::Only | Self::All => None,
             };
+            // Their migrations run even where the metadata cannot be read.
+            let metadata = metadata_files::document(project).ok().flatten();
             return Ok(vec![ProjectSource {
                 name: DEFAULT_SOURCE.into(),
                 address: json!({"source": name}),
+                enum_tables: enum_tables(items(&metadata.unwrap_or_default(), "sources").first()),
             }]);
         }
         let metadata = metadata_files::document(project)?.unwrap_or_default();
         let defined = items(&metadata, "sources");
-        let names = self.choose(source_names(project, defined)?)?;
+        let mut names = source_names(project, defined)?;
+        // A folder that holds nothing to run is a source only to a command that names it.
+        if let Self::Named(name) = self
+            && project.has_source_folder(name)?
+        {
+            names.push(name.clone());
+        }
+        let names = self.choose(names)?;
         let source = |name| ProjectSource::new(name, defined);
         Ok(names.into_iter().map(source).collect())
     }
@@ -101,7 +118,7 @@ impl SourceChoice {
     }
 }
 
-/// The PostgreSQL sources among `defined`, and then those that only have a folder.
+/// The PostgreSQL sources among `defined`, and then those that only have migrations or seeds.
 fn source_names(project: &Project, defined: &[Value]) -> anyhow::Result<Vec<String>> {
     let is_postgres =
         |source: &&Value| matches!(source["kind"].as_str(), None | Some("postgres" | "citus"));
@@ -111,10 +128,15 @@ fn source_names(project: &Project, defined: &[Value]) -> anyhow::Result<Vec<Stri
         .filter_map(|source| source["name"].as_str())
         .map(str::to_owned)
         .collect();
-    for folder in project.source_folders()? {
-        if defined.iter().all(|source| source["name"] != folder) {
-            names.push(folder);
-        }
-    }
+    let all = defined.iter().filter_map(|source| source["name"].as_str());
+    names.extend(project.other_sources(&all.collect::<Vec<_>>())?);
     Ok(names)
+}
+
+fn enum_tables(source: Option<&Value>) -> Vec<Value> {
+    let tables = source
+        .into_iter()
+        .flat_map(|source| items(source, "tables"));
+    let enums = tables.filter(|table| table["is_enum"] == true);
+    enums.map(|table| table["table"].clone()).collect()
 }

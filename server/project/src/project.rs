@@ -1,12 +1,13 @@
 //! A project folder and its `config.yaml`.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
 use serde_json::Value;
 
 use crate::folder::{Folder, file_name, normalize};
-use crate::{Error, Result, yaml};
+use crate::{Error, Result, migrations, seeds, yaml};
 
 /// The source that layouts without sources mean.
 pub const DEFAULT_SOURCE: &str = "default";
@@ -127,21 +128,31 @@ impl Project {
             })
     }
 
-    /// The sources that have a folder of migrations or seeds.
-    pub fn source_folders(&self) -> Result<Vec<String>> {
-        let mut names = Vec::new();
-        if self.layout() == Layout::V3 {
-            for root in [self.migrations_root(), self.seeds_root()] {
-                names.extend(
-                    self.folder
-                        .list(&root)?
-                        .into_iter()
-                        .filter(|name| !self.folder.is_file(&root.join(name))),
-                );
+    /// The sources, besides the `known` ones, that have migrations or seeds. A folder of notes or scripts is none.
+    pub fn other_sources(&self, known: &[&str]) -> Result<Vec<String>> {
+        let mut sources = Vec::new();
+        for name in self.source_folders()? {
+            if known.iter().all(|source| file_name(source) != name)
+                && (migrations::exist(self, &name) || seeds::exist(self, &name))
+            {
+                sources.push(name);
             }
         }
-        names.sort();
-        names.dedup();
+        Ok(sources)
+    }
+
+    pub fn has_source_folder(&self, name: &str) -> Result<bool> {
+        Ok(self.source_folders()?.iter().any(|folder| folder == name))
+    }
+
+    fn source_folders(&self) -> Result<BTreeSet<String>> {
+        let mut names = BTreeSet::new();
+        if self.layout() == Layout::V3 {
+            for root in [self.migrations_root(), self.seeds_root()] {
+                let entries = self.folder.list(&root)?.into_iter();
+                names.extend(entries.filter(|name| !self.folder.is_file(&root.join(name))));
+            }
+        }
         Ok(names)
     }
 

@@ -39,6 +39,12 @@ pub fn made_at(part: &Part) -> Option<Version> {
     name.split_once('_')?.0.parse().ok()
 }
 
+/// Whether a source has any seed file, or a folder that cannot be read.
+pub(crate) fn exist(project: &Project, source: &str) -> bool {
+    let directory = project.of_source(project.seeds_root(), source);
+    !find(project, &directory).is_ok_and(|paths| paths.is_empty())
+}
+
 /// Writes a new seed file, and returns its path.
 pub fn create(project: &Project, source: &str, name: &str, sql: &str) -> Result<PathBuf> {
     let path = project

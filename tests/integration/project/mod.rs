@@ -1,6 +1,7 @@
 //! Project folders, the commands that apply them, and the metadata API behind those.
 
 mod api;
+mod baseline;
 mod built_in;
 mod deploy;
 mod dry_run;
@@ -12,6 +13,7 @@ mod modules;
 mod pooler;
 mod renames;
 mod safety;
+mod strays;
 mod takeover;
 
 use std::fs;

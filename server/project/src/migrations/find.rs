@@ -64,6 +64,17 @@ pub fn load(project: &Project, source: &str) -> Result<Vec<Migration>> {
     Ok(migrations.into_values().collect())
 }
 
+/// Whether a source has any migration, or anything that [`load`] would refuse as a faulty one.
+pub(crate) fn exist(project: &Project, source: &str) -> bool {
+    let directory = project.of_source(project.migrations_root(), source);
+    let holds_none =
+        |entry: &String| files_of(project, &directory, entry).is_ok_and(|files| files.is_empty());
+    !project
+        .folder
+        .list(&directory)
+        .is_ok_and(|entries| entries.iter().all(holds_none))
+}
+
 struct Found<'a> {
     label: &'a str,
     path: PathBuf,
@@ -95,6 +106,9 @@ fn files_of<'a>(project: &Project, directory: &Path, entry: &'a str) -> Result<V
         return Ok(found.into_iter().collect());
     }
     let names = project.folder.list(&path)?;
+    if names.iter().all(|name| is_note(name)) {
+        return Ok(Vec::new());
+    }
     let found: Vec<_> = names
         .iter()
         .filter_map(|name| {
@@ -121,17 +135,28 @@ fn refuse_strays(project: &Project, source: &str) -> Result<()> {
     let root = project.migrations_root();
     if project.layout() == Layout::V3 {
         for entry in project.folder.list(&root)? {
-            if project.folder.is_file(&root.join(&entry).join("up.sql")) {
+            let path = root.join(&entry);
+            let is_up = |name: &String| name.to_ascii_lowercase().starts_with("up.");
+            if !project.folder.is_file(&path) && project.folder.list(&path)?.iter().any(is_up) {
                 let home = project.of_source(root.clone(), source);
                 return Err(Error::new(format!(
                     "belongs in the folder of a source, such as {}",
                     home.display()
                 ))
-                .in_file(&root.join(entry)));
+                .in_file(&path));
             }
         }
     }
     Ok(())
+}
+
+/// Whether a file is for people to read, or is one that Windows leaves behind.
+fn is_note(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    let (stem, extensions) = name.split_once('.').unwrap_or((&name, ""));
+    matches!(name.as_str(), "thumbs.db" | "desktop.ini")
+        || stem == "readme"
+        || (stem != "up" && matches!(extensions, "md" | "markdown" | "rst" | "adoc"))
 }
 
 fn parse_label(label: &str) -> Option<(Version, &str)> {
@@ -166,6 +191,8 @@ mod tests {
             ("migrations/city/10_add a park - v1.2/up.sql", "select 1"),
             ("migrations/city/9_first/UP.SQL", ""),
             ("migrations/city/README.md", ""),
+            ("migrations/city/11_planned/README.txt", ""),
+            ("migrations/city/11_planned/why.md", ""),
         ]);
         let names: Vec<_> = load(&project, "city")
             .unwrap()
@@ -214,7 +241,9 @@ mod tests {
                 "must start with its version",
             ),
             ("migrations/default/2_b.sql", "would never run"),
+            ("migrations/default/2_b/up.md", "has no up.sql"),
             ("migrations/2_b/up.sql", "folder of a source"),
+            ("migrations/2_b/UP.yaml", "folder of a source"),
         ] {
             let (_folder, project) = fixture(&[("migrations/default/1_a/up.sql", ""), (stray, "")]);
             let error = load(&project, "default").unwrap_err();

@@ -9,6 +9,7 @@ mod squash;
 mod step;
 
 pub use create::{create, delete};
+pub(crate) use find::exist;
 pub use find::load;
 pub(crate) use migration::checksum_of;
 pub use migration::{Migration, NO_TRANSACTION};
