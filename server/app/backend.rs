@@ -10,15 +10,15 @@ use serde_json::Value;
 pub enum Backend {
     Local {
         admin: Admin,
-        /// Keeps the private database running, where the command has started it.
-        _dev: Option<Box<DevAccess>>,
+        /// Set if the database is that of `platmap dev`. It keeps it running, where the command has started it.
+        dev: Option<Box<DevAccess>>,
     },
     Remote(RemoteServer),
 }
 
 impl From<Admin> for Backend {
     fn from(admin: Admin) -> Self {
-        Self::Local { admin, _dev: None }
+        Self::Local { admin, dev: None }
     }
 }
 

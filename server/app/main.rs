@@ -6,6 +6,7 @@ mod cli;
 mod commands;
 mod error;
 mod logging;
+mod new_tables;
 mod prompt;
 mod runtime;
 mod server;

@@ -244,17 +244,17 @@ impl<'a> Change<'a> {
             .or(stored)
             .ok_or_else(|| Error::new(Code::NotExists, format!("there is no source \"{name}\"")))?;
         let (shared, is_only) = (self.shared, metadata.has_one_database() && !has_siblings);
-        let found = shared.pools.source(source, is_only, &shared.options);
+        let found = shared.pools.source(source, is_only, &shared.options).await;
         found.map_err(|error| postgres::located(&format!("source \"{name}\""), error))
     }
 
-    pub fn find(
-        &self,
+    pub async fn find(
+        &mut self,
         source: &SourceMetadata,
         metadata: &Metadata,
     ) -> Result<ConnectedSource, Error> {
         let (shared, is_only) = (self.shared, metadata.has_one_database());
-        shared.pools.source(source, is_only, &shared.options)
+        shared.pools.source(source, is_only, &shared.options).await
     }
 
     /// What a source's database holds of the things that the metadata names. A missing or unreachable source has none.
@@ -317,7 +317,7 @@ impl<'a> Change<'a> {
         source: &SourceMetadata,
         metadata: &Metadata,
     ) -> Result<Result<DatabaseSchema, String>, Error> {
-        let connection = match self.find(source, metadata) {
+        let connection = match self.find(source, metadata).await {
             Ok(found) => self.connection(&found.database).await,
             Err(error) => Err(error),
         };
@@ -338,11 +338,13 @@ impl<'a> Change<'a> {
             Some(catalog) => catalog,
             None => Box::pin(self.build_catalog(metadata.clone())).await?,
         };
-        let databases = metadata.sources.iter().filter_map(|source| {
-            let found = self.find(source, metadata).ok()?;
-            Some((source.name.clone(), found.serving))
-        });
-        let databases = databases.collect();
+        let mut databases = Vec::new();
+        for source in &metadata.sources {
+            if let Ok(found) = self.find(source, metadata).await {
+                databases.push((source.name.clone(), found.serving));
+            }
+        }
+        let databases = databases.into_iter().collect();
         Ok(Snapshot::new(catalog, databases))
     }
 

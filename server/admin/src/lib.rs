@@ -9,6 +9,7 @@ mod answers;
 mod change;
 mod data;
 mod dependents;
+mod dev;
 mod dry_run;
 mod dump;
 mod edit;
@@ -38,5 +39,6 @@ mod unused;
 mod upgrades;
 mod verify;
 
+pub use dev::dev_database_urls;
 pub use options::{Check, Clashes, Options, Placement};
 pub use service::Admin;

@@ -18,6 +18,8 @@ pub enum Placement {
     OnlySource,
     /// All of them, so that nothing but that database is touched.
     Everything,
+    /// The first. Each other one gets a database beside it, so that nothing but that PostgreSQL is touched.
+    Dev,
 }
 
 /// What a door finds wrong with a catalog. A change that adds a fault is refused with it.

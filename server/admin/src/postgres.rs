@@ -10,6 +10,8 @@ use serde_json::json;
 use sqlx::postgres::{PgDatabaseError, PgErrorPosition, PgRow};
 use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection, Row};
 
+use crate::dev::postgis;
+
 pub const LOCK_TIMEOUT: Duration = Duration::from_mins(1);
 const IN_FAILED_TRANSACTION: &str = "25P02";
 const LOCK_RETRY: Duration = Duration::from_millis(20);
@@ -130,6 +132,7 @@ pub async fn run(
     wants_rows: bool,
 ) -> Result<Vec<PgRow>, Failed> {
     let outcome = async {
+        postgis::make_way(connection, statement).await?;
         if let Some(data) = statement.copy_data {
             let mut copy = connection.copy_in_raw(statement.sql).await?;
             copy.read_from(data.as_bytes()).await?;

@@ -21,6 +21,11 @@ pub fn blank(options: &Options) -> Result<Metadata, Error> {
     Metadata::from_json(&json!({"version": 3, "sources": sources}))
 }
 
+/// By this `if_changed` knows a document that has been applied.
+pub fn checksum(document: &Value) -> String {
+    format!("{:x}", Sha256::digest(document.to_string()))
+}
+
 impl Change<'_> {
     pub async fn export(&mut self, with_version: bool) -> Result<Value, Error> {
         let stored = self.read().await?;
@@ -45,7 +50,7 @@ impl Change<'_> {
     }
 
     async fn replace_with(&mut self, document: &Value, options: Args<'_>) -> Result<Value, Error> {
-        let checksum = format!("{:x}", Sha256::digest(document.to_string()));
+        let checksum = checksum(document);
         let stored = self.lock().await?;
         if options.flag("if_changed")? && stored.replaced_with.as_ref() == Some(&checksum) {
             return self.inconsistencies().await;

@@ -15,6 +15,7 @@ use crate::actions::execute;
 use crate::change::Change;
 use crate::options::Options;
 use crate::postgres::failure;
+use crate::replace::checksum;
 use crate::shared::Shared;
 use crate::sources::Pools;
 use crate::takeover;
@@ -70,6 +71,21 @@ impl Admin {
     /// Runs one request of the metadata API, such as `{"type": "pg_track_table", "args": {…}}`, all or nothing.
     pub async fn execute(&self, session: &Session, request: &Value) -> Result<Value, Error> {
         execute(&self.0, session, request).await
+    }
+
+    /// Notes that a project's metadata went from `before` to `after` by an edit that the stored metadata has had too.
+    /// If `before` had been applied, `after` counts as applied, and so will not replace what else was changed through the API.
+    pub async fn note_files_applied(&self, before: &Value, after: &Value) -> Result<(), Error> {
+        let session = Session::admin();
+        let mut change = Change::new(&self.0, &session);
+        change.lock().await?;
+        let update = "UPDATE platmap.metadata SET replaced_with = $2 WHERE replaced_with = $1";
+        let update = sqlx::query(update)
+            .bind(checksum(before))
+            .bind(checksum(after));
+        let updated = change.home().await?.execute(update.persistent(false)).await;
+        updated.map_err(failure)?;
+        change.commit().await
     }
 
     async fn load(&self, has_new_types: bool) -> Result<(), Error> {

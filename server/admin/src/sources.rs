@@ -14,6 +14,7 @@ use sqlx::postgres::PgConnectOptions;
 use tokio::sync::OnceCell;
 use url::Url;
 
+use crate::dev::DevDatabases;
 use crate::options::{Options, Placement, misconfigured};
 use crate::tls::{self, Tls};
 use crate::upgrades;
@@ -55,6 +56,7 @@ pub struct Pools {
     admin_databases: Mutex<HashMap<String, Arc<AdminDatabase>>>,
     /// By source name.
     serving: Mutex<HashMap<String, (MadeFor, Database)>>,
+    dev: DevDatabases,
 }
 
 impl Pools {
@@ -102,7 +104,7 @@ impl Pools {
         admin_databases.retain(|url, database| is_named(url) || Arc::strong_count(database) > 1);
     }
 
-    pub fn source(
+    pub async fn source(
         &self,
         source: &SourceMetadata,
         is_only: bool,
@@ -116,7 +118,14 @@ impl Pools {
             return Err(Error::new(Code::NotSupported, message));
         }
         let info = &source.configuration["connection_info"];
-        let placed = options.placed_url(is_only);
+        let mut placed = options.placed_url(is_only);
+        if let Some(url) = placed
+            .as_mut()
+            .filter(|_| options.placement == Placement::Dev)
+        {
+            let home = self.database(url)?;
+            *url = Box::pin(self.dev.url(self, &home, source, is_only)).await?;
+        }
         let is_placed = placed.is_some();
         let url = placed.map_or_else(|| secured_url(info, is_only, options), Ok)?;
         let database = self.database(&url)?;
@@ -151,10 +160,18 @@ impl Options {
         let is_placed = match self.placement {
             Placement::AsConfigured => false,
             Placement::OnlySource => is_only,
-            Placement::Everything => true,
+            Placement::Everything | Placement::Dev => true,
         };
         self.database_url.clone().filter(|_| is_placed)
     }
+}
+
+/// The URL of another database of the same server.
+pub fn url_of_database(url: &str, name: &str) -> Result<String, Error> {
+    let mut url = Url::parse(url).map_err(|cause| misconfigured(cause.to_string()))?;
+    tls::take_parameter(&mut url, "dbname");
+    url.set_path(name);
+    Ok(url.into())
 }
 
 /// The parser's own message may repeat a password.

@@ -11,13 +11,14 @@ use platmap_project::migrations::Step;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use sqlx::{AssertSqlSafe, Executor};
-use url::Url;
 
 use crate::change::{Change, Lasting};
+use crate::dev::postgis;
+use crate::dump;
 use crate::options::{Options, Placement};
 use crate::postgres::{failure, located};
 use crate::service::Admin;
-use crate::{dump, tls};
+use crate::sources::url_of_database;
 
 /// How many differences are shown for one migration.
 const SHOWN: usize = 10;
@@ -38,6 +39,8 @@ struct Scratch {
     name: String,
     url: String,
     template: Option<String>,
+    /// Whether it starts with PostGIS, as the databases of `platmap dev` do.
+    is_given_postgis: bool,
 }
 
 impl Change<'_> {
@@ -48,14 +51,11 @@ impl Change<'_> {
         self.commit().await?;
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let name = format!("platmap_verify_{}", now.as_nanos());
-        let unexpected = |cause: &dyn ToString| Error::new(Code::Unexpected, cause.to_string());
-        let mut url = Url::parse(&database.url).map_err(|cause| unexpected(&cause))?;
-        tls::take_parameter(&mut url, "dbname");
-        url.set_path(&name);
         let scratch = Scratch {
             server: database.scripts.clone(),
+            url: url_of_database(&database.url, &name)?,
             name,
-            url: url.into(),
+            is_given_postgis: self.shared.options.placement == Placement::Dev,
             template: args.optional("template")?,
         };
         // The scratch database is dropped even if the caller hangs up.
@@ -64,7 +64,8 @@ impl Change<'_> {
             let dropped = scratch.remove().await;
             faults.and_then(|faults| dropped.map(|()| json!({"faults": faults})))
         }));
-        verify.await.map_err(|cause| unexpected(&cause))?
+        let outcome = verify.await;
+        outcome.map_err(|cause| Error::new(Code::Unexpected, cause.to_string()))?
     }
 }
 
@@ -150,6 +151,9 @@ impl Scratch {
             ..Options::default()
         });
         let admin = admin.await?;
+        if self.is_given_postgis {
+            postgis::supply(admin.database()).await;
+        }
         for migration in migrations {
             run(&admin, &migration.up).await?;
         }

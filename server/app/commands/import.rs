@@ -8,7 +8,7 @@ use futures_util::stream;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use platmap_admin::Admin;
 use platmap_dataset::{Parameters, RequestContext};
-use platmap_files::import::{Progress, Report, table_name};
+use platmap_files::import::{Origin, Progress, Report, table_name};
 use platmap_model::{Error, Session};
 use reqwest::header::CONTENT_LENGTH;
 use reqwest::{Body, Method};
@@ -19,6 +19,7 @@ use tokio::io::AsyncReadExt;
 use crate::backend::Backend;
 use crate::commands::flags::{ProjectFlags, RoleFlags, pair};
 use crate::error::in_full;
+use crate::new_tables::NewTables;
 use crate::settings::files::ReadSettings;
 use crate::table;
 
@@ -130,8 +131,12 @@ impl Import {
             .with_style(style)
             .with_finish(ProgressFinish::AndClear);
         match &backend {
-            Backend::Local { admin, .. } => {
-                let import = self.import_here(admin, session, table, bar);
+            Backend::Local { admin, dev } => {
+                let new_tables = match dev {
+                    Some(_) => NewTables::under_dev(admin, &self.project.project),
+                    None => NewTables::tracked_only(admin),
+                };
+                let import = self.import_here(admin, new_tables, session, table, bar);
                 Box::pin(import).await.map_err(in_full)
             }
             Backend::Remote(remote) => {
@@ -150,14 +155,15 @@ impl Import {
     async fn import_here(
         &self,
         admin: &Admin,
+        new_tables: NewTables,
         session: Session,
         table: &str,
         bar: ProgressBar,
     ) -> Result<Report, Error> {
         let snapshot = admin.snapshot().await?;
         let context = RequestContext { snapshot, session };
-        let importer = self.reading.importer(admin);
-        let import = importer.prepare(&context, table, self.parameters())?;
+        let importer = self.reading.importer(new_tables);
+        let import = importer.prepare(&context, table, self.parameters(), Origin::ThisMachine)?;
         let show = move |progress| match progress {
             Progress::Profiled(rows) => advance(&bar, "Reading", rows, None),
             Progress::Inserted { rows, of } => advance(&bar, "Inserting", rows, Some(of)),

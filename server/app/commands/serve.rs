@@ -10,6 +10,7 @@ use platmap_deploy::{DeployOptions, Deployment, Seeding};
 use platmap_project::Project;
 
 use crate::backend::Backend;
+use crate::new_tables::NewTables;
 use crate::server;
 use crate::settings::Settings;
 
@@ -61,6 +62,7 @@ impl Serve {
                 .deploy(DeployOptions::new(Seeding::Never, ApplyOptions::default()))
                 .await?;
         }
-        server::run(server, &admin, &self.settings, || {}).await
+        let new_tables = NewTables::tracked_only(&admin);
+        server::run(server, &admin, new_tables, &self.settings, || {}).await
     }
 }

@@ -16,6 +16,7 @@ use platmap_capacity::Capacity;
 use platmap_http::Server;
 
 use crate::error::in_full;
+use crate::new_tables::NewTables;
 use crate::settings::Settings;
 
 pub async fn bind(host: &str, settings: &Settings) -> anyhow::Result<Server> {
@@ -41,10 +42,11 @@ pub async fn connect(location: Options, settings: &Settings) -> anyhow::Result<A
 pub async fn run(
     server: Server,
     admin: &Admin,
+    new_tables: NewTables,
     settings: &Settings,
     on_ready: impl FnOnce(),
 ) -> anyhow::Result<()> {
-    let (routes, graphql) = routes::open(admin, settings).await?;
+    let (routes, graphql) = routes::open(admin, new_tables, settings).await?;
     let deliveries = admin.deliver_events(settings.events.options()).await;
     on_ready();
     // Deliveries finish while the port is open, since a handler may call back. One that is cut off is sent again.

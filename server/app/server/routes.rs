@@ -24,6 +24,7 @@ use super::protocols::Protocols;
 use super::websocket::SocketGate;
 use super::{metrics, status};
 use crate::error::in_full;
+use crate::new_tables::NewTables;
 use crate::settings::{Api, Settings};
 
 pub struct Routes {
@@ -48,7 +49,11 @@ impl RequestHandler for Routes {
 }
 
 /// Loads the metadata and opens every door. The GraphQL door is returned too, since its sockets must be closed at the end.
-pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<(Routes, Graphql)> {
+pub async fn open(
+    admin: &Admin,
+    new_tables: NewTables,
+    settings: &Settings,
+) -> anyhow::Result<(Routes, Graphql)> {
     let keys = KeyStore::new(admin.database().clone());
     let graphql_options = settings.graphql.options();
     let graphql_bodies = graphql_options.body_limit();
@@ -77,7 +82,7 @@ pub async fn open(admin: &Admin, settings: &Settings) -> anyhow::Result<(Routes,
     let page = platmap_page::routes(&maps.origins());
     let files = Files::new(
         engine.clone(),
-        settings.files.importer(admin),
+        settings.files.importer(new_tables),
         settings.files.limits(),
     );
     let feeds = Feeds::new(

@@ -4,11 +4,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
-use platmap_admin::Admin;
 use platmap_files::FileLimits;
 use platmap_files::import::{Importer, RecordLimits};
-use platmap_model::Session;
-use serde_json::json;
+
+use crate::new_tables::NewTables;
 
 #[derive(Args)]
 #[command(next_help_heading = "Files")]
@@ -86,18 +85,17 @@ impl FileSettings {
         }
     }
 
-    pub fn importer(&self, admin: &Admin) -> Importer {
+    pub fn importer(&self, new_tables: NewTables) -> Importer {
         Importer {
             upload_limit: u64::from(self.import_max_mb) << 20,
-            ..self.reading.importer(admin)
+            ..self.reading.importer(new_tables)
         }
     }
 }
 
 impl ReadSettings {
     /// For files that are on this machine already, and so may have any size.
-    pub fn importer(&self, admin: &Admin) -> Importer {
-        let admin = admin.clone();
+    pub fn importer(&self, new_tables: NewTables) -> Importer {
         Importer {
             upload_limit: u64::MAX,
             unzipped_limit: u64::from(self.unzipped_mb) << 20,
@@ -105,12 +103,7 @@ impl ReadSettings {
                 bytes: (self.record_mb as usize) << 20,
                 vertices: self.vertices as usize,
             },
-            track: Arc::new(move |source, table| {
-                let admin = admin.clone();
-                let request =
-                    json!({"type": "pg_track_table", "args": {"source": source, "table": table}});
-                Box::pin(async move { admin.execute(&Session::admin(), &request).await.map(drop) })
-            }),
+            tracker: Arc::new(new_tables),
         }
     }
 }

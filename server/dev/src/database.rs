@@ -130,8 +130,8 @@ impl DevDatabase {
 /// Another command's use of a project's private database.
 pub struct DevAccess {
     pub url: String,
-    /// The database and the folder's lock, where `platmap dev` was not running.
-    _started: Option<(DevDatabase, File)>,
+    /// The database and the folder's locks, where `platmap dev` was not running.
+    _started: Option<(DevDatabase, [File; 2])>,
 }
 
 impl DevAccess {
@@ -141,9 +141,12 @@ impl DevAccess {
             return Ok(None);
         };
         let sockets = SocketFolder::of(&folder);
+        let turn = folder.wait_for_turn().await?;
+        let programs = std::env::var_os("PLATMAP_POSTGRES_BIN").filter(|path| !path.is_empty());
+        let programs = programs.as_deref().map(Path::new);
         // A database that answers while nobody holds the lock is on its way down.
         let started = match folder.lock() {
-            Ok(lock) => Some((DevDatabase::start(&folder, None).await?, lock)),
+            Ok(lock) => Some((DevDatabase::start(&folder, programs).await?, [lock, turn])),
             Err(_) if sockets.is_listening() => None,
             Err(error) => return Err(error),
         };

@@ -4,11 +4,15 @@ use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::ErrorKind;
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, bail};
 use rand::distr::{Alphanumeric, SampleString};
 
 const NAME: &str = ".platmap";
+
+const RETRY: Duration = Duration::from_millis(50);
+const ATTEMPTS_IN_SILENCE: u64 = 20;
 
 pub struct DevFolder {
     path: PathBuf,
@@ -40,8 +44,7 @@ impl DevFolder {
     /// Keeps a second `platmap dev` out until the file is dropped or this process dies.
     pub fn lock(&self) -> anyhow::Result<File> {
         let folder = self.path.display();
-        let file = File::create(self.path.join("lock"))
-            .with_context(|| format!("cannot write to {folder}"))?;
+        let file = self.lock_file("lock")?;
         match file.try_lock() {
             Ok(()) => Ok(file),
             Err(TryLockError::WouldBlock) => {
@@ -49,6 +52,34 @@ impl DevFolder {
             }
             Err(TryLockError::Error(error)) => bail!("cannot lock {folder}: {error}"),
         }
+    }
+
+    /// Waits until no other import is writing the project's files, and keeps them out until the file is dropped.
+    pub fn lock_project_files(&self) -> anyhow::Result<File> {
+        let file = self.lock_file("files-lock")?;
+        file.lock()?;
+        Ok(file)
+    }
+
+    /// Waits until no other command has started the database for itself, since it would stop it in the middle of this one.
+    pub(crate) async fn wait_for_turn(&self) -> anyhow::Result<File> {
+        let file = self.lock_file("commands-lock")?;
+        for attempt in 0_u64.. {
+            match file.try_lock() {
+                Ok(()) => break,
+                Err(TryLockError::WouldBlock) if attempt == ATTEMPTS_IN_SILENCE => {
+                    tracing::info!("waiting for another command that is using the database");
+                }
+                Err(TryLockError::WouldBlock) => tokio::time::sleep(RETRY).await,
+                Err(TryLockError::Error(error)) => return Err(error.into()),
+            }
+        }
+        Ok(file)
+    }
+
+    fn lock_file(&self, name: &str) -> anyhow::Result<File> {
+        File::create(self.path.join(name))
+            .with_context(|| format!("cannot write to {}", self.path.display()))
     }
 
     pub fn admin_secret(&self) -> anyhow::Result<String> {

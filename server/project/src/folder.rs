@@ -71,6 +71,20 @@ impl Folder {
             .map_err(|error| Error::new(error).in_file(path))
     }
 
+    /// Writes a file that exists, and keeps the line ends and the byte-order mark that Windows may have given it.
+    pub fn edit(&self, path: &Path, content: &str) -> Result<()> {
+        let old = std::fs::read(self.on_disk(path)?).unwrap_or_default();
+        let mark = if old.starts_with("\u{FEFF}".as_bytes()) {
+            "\u{FEFF}"
+        } else {
+            ""
+        };
+        let has_crlf = old.windows(2).any(|pair| pair == b"\r\n");
+        let line_end = if has_crlf { "\r\n" } else { "\n" };
+        let lines = content.lines().flat_map(|line| [line, line_end]);
+        self.write(path, &format!("{mark}{}", lines.collect::<String>()))
+    }
+
     pub fn create_directory(&self, path: &Path) -> Result<()> {
         std::fs::create_dir_all(self.on_disk(path)?)
             .map_err(|error| Error::new(error).in_file(path))

@@ -12,8 +12,10 @@ pub mod modules;
 mod project;
 pub mod script;
 pub mod seeds;
+mod table_files;
 pub mod text;
 pub mod yaml;
 
 pub use error::{Error, Result};
 pub use project::{Config, DEFAULT_SOURCE, Layout, Project};
+pub use table_files::TableFiles;

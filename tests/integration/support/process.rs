@@ -78,8 +78,8 @@ pub struct Server {
 }
 
 impl Server {
-    /// Starts the command on a free port, and waits until it listens.
-    pub async fn start(command: &mut Command) -> Self {
+    /// Starts the command on a free port.
+    pub fn spawn(command: &mut Command) -> Self {
         let log = NamedTempFile::new().unwrap();
         let process = command
             .args(["--server-host", "127.0.0.1", "--server-port", "0"])
@@ -88,7 +88,12 @@ impl Server {
             .spawn()
             .unwrap();
         let url = String::new();
-        let mut server = Self { url, process, log };
+        Self { url, process, log }
+    }
+
+    /// The same, and waits until it listens.
+    pub async fn start(command: &mut Command) -> Self {
+        let mut server = Self::spawn(command);
         eventually("the server listens", async || {
             assert_eq!(server.process.try_wait().unwrap(), None, "it stopped");
             server.log().contains("listening on ")
@@ -114,6 +119,10 @@ impl Server {
         let (_, rest) = log.split_once(label).unwrap();
         let mut words = rest.trim_start().split([' ', '\n', '"']);
         words.next().unwrap().to_owned()
+    }
+
+    pub fn process_id(&self) -> u32 {
+        self.process.id()
     }
 
     pub fn signal(&self, signal: Signal) {

@@ -138,7 +138,7 @@ impl Change<'_> {
         source: &SourceMetadata,
         metadata: &Metadata,
     ) -> Result<Option<&mut PgConnection>, Error> {
-        let Ok(found) = self.find(source, metadata) else {
+        let Ok(found) = self.find(source, metadata).await else {
             return Ok(None);
         };
         if self.connection(&found.database).await.is_err() {

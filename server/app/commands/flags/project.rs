@@ -127,7 +127,7 @@ impl ProjectFlags {
         }
         if let Some(dev) = DevAccess::open(&self.project).await? {
             options.database_url = Some(dev.url.clone());
-            options.placement = Placement::Everything;
+            options.placement = Placement::Dev;
             return local(options, Some(Box::new(dev))).await;
         }
         match &project.config().endpoint {
@@ -163,5 +163,5 @@ fn variable(options: &Options, name: &str) -> Option<String> {
 
 async fn local(options: Options, dev: Option<Box<DevAccess>>) -> anyhow::Result<Backend> {
     let admin = Admin::open(options).await.map_err(in_full)?;
-    Ok(Backend::Local { admin, _dev: dev })
+    Ok(Backend::Local { admin, dev })
 }

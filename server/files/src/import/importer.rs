@@ -3,13 +3,12 @@
 use std::path::Path;
 use std::sync::Arc;
 
-use futures_util::future::BoxFuture;
 use platmap_capacity::blocking;
 use platmap_dataset::error::{format_error, invalid_params, io_error, no_such_table};
 use platmap_dataset::{Parameters, RequestContext};
 use platmap_formats::names::{identifier, snake_case};
 use platmap_formats::read::{self, Budget, FileProfile, InputFile, RecordLimits};
-use platmap_model::{Code, Error, QualifiedName, SourceName, Table, is_graphql_name};
+use platmap_model::{Code, Error, SourceName, Table, is_graphql_name};
 use platmap_query::Lane;
 use tokio::sync::oneshot;
 
@@ -18,11 +17,8 @@ use super::load::Loader;
 use super::options::Options;
 use super::plan::Plan;
 use super::report::{Progress, Report, Reporter};
+use super::tracker::{NewTableRequest, Origin, TableTracker};
 use super::{fields, load, new_table};
-
-/// Adds a table to the metadata.
-pub type Track =
-    dyn Fn(SourceName, QualifiedName) -> BoxFuture<'static, Result<(), Error>> + Send + Sync;
 
 #[derive(Clone)]
 pub struct Importer {
@@ -31,7 +27,7 @@ pub struct Importer {
     /// The most bytes that are taken out of a zip.
     pub unzipped_limit: u64,
     pub record_limits: RecordLimits,
-    pub track: Arc<Track>,
+    pub tracker: Arc<dyn TableTracker>,
 }
 
 /// An import that the caller is entitled to try. Making one needs no file, so a refusal costs no upload.
@@ -39,6 +35,7 @@ pub struct Import<'a> {
     importer: &'a Importer,
     context: &'a RequestContext,
     options: Options,
+    origin: Origin,
     name: &'a str,
     /// `None` for a table that is to be created.
     table: Option<&'a Table>,
@@ -50,6 +47,7 @@ impl Importer {
         context: &'a RequestContext,
         name: &'a str,
         parameters: Parameters,
+        origin: Origin,
     ) -> Result<Import<'a>, Error> {
         let (options, session) = (Options::parse(parameters)?, &context.session);
         let table = context
@@ -89,6 +87,7 @@ impl Importer {
             importer: self,
             context,
             options,
+            origin,
             name,
             table,
         })
@@ -225,6 +224,16 @@ impl Import<'_> {
             .create_table(design, &source_name, session)
             .await?;
         let (catalog, table) = (created.catalog(), created.table());
+        let [create_sql, drop_sql] = created.scripts();
+        let request = NewTableRequest {
+            source: source_name,
+            table: table.name.clone(),
+            create_sql,
+            drop_sql,
+            origin: self.origin,
+        };
+        let tracker = self.importer.tracker.clone();
+        let preview = tracker.preview(&request).await?;
         let column = |name: Option<&String>| table.column(name?).cloned();
         let matches = ColumnMatches {
             fields: names.iter().map(|name| column(name.as_ref())).collect(),
@@ -235,7 +244,7 @@ impl Import<'_> {
             constants: Vec::new(),
         };
         let plan = Plan::new(table, &matches, info, profile, options)?;
-        let report = self.report(&plan, &input, profile);
+        let mut report = self.report(&plan, &input, profile);
         let loader = Loader {
             catalog,
             session,
@@ -246,21 +255,23 @@ impl Import<'_> {
             .load(&mut transaction, input, plan, profile.rows, &progress)
             .await?;
         if options.dry_run {
+            report.notes.extend(preview);
             return transaction.dry_run().await.map(|()| report);
         }
         transaction.index(&created).await?;
 
         // On a task of its own, so that a caller who hangs up cannot leave a table that is not tracked.
-        let (executor, track) = (executor.clone(), self.importer.track.clone());
+        let executor = executor.clone();
         let publishing = tokio::spawn(platmap_telemetry::carry(async move {
             transaction.commit().await?;
-            let tracked = track(source_name, created.table().name.clone()).await;
-            if tracked.is_err() {
+            let outcome = tracker.track(&request).await;
+            if outcome.is_err() {
                 executor.discard(created).await?;
             }
-            tracked
+            outcome
         }));
-        publishing.await.map_err(io_error)?.map(|()| report)
+        report.notes.extend(publishing.await.map_err(io_error)??);
+        Ok(report)
     }
 }
 

@@ -8,7 +8,9 @@ mod options;
 mod plan;
 mod report;
 pub(crate) mod route;
+mod tracker;
 
-pub use importer::{Import, Importer, Track, table_name};
+pub use importer::{Import, Importer, table_name};
 pub use platmap_formats::read::RecordLimits;
 pub use report::{Mapping, Progress, Report};
+pub use tracker::{NewTableRequest, Origin, TableTracker};

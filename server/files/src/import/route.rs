@@ -1,10 +1,11 @@
 //! `POST /import/{table}`, whose body is the file.
 
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use axum::Json;
 use axum::body::Body;
-use axum::extract::{Path, State};
+use axum::extract::{ConnectInfo, Path, State};
 use axum::http::HeaderMap;
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
 use axum::response::IntoResponse;
@@ -18,10 +19,13 @@ use platmap_model::{Code, Error};
 use tokio::fs::File;
 use tokio::io::{AsyncWriteExt, BufWriter};
 
+use super::tracker::Origin;
 use crate::state::Files;
 
 /// For the batches of ordinary rows that are on their way from the file to the database. Large records are charged on top.
 const WORKING_MEMORY: usize = 32 << 20;
+
+const PROXY_HEADERS: [&str; 4] = ["forwarded", "via", "x-forwarded-for", "x-real-ip"];
 
 /// What an import holds while it is worked on. The request and the thread that reads the file share it, since either may end first.
 struct Work {
@@ -44,12 +48,15 @@ impl Work {
 pub(crate) async fn upload(
     State(files): State<Files>,
     Path(table): Path<String>,
+    ConnectInfo(peer): ConnectInfo<SocketAddr>,
     context: RequestContext,
     parameters: Parameters,
     headers: HeaderMap,
     body: Body,
 ) -> HandlerResult {
-    let import = files.importer.prepare(&context, &table, parameters)?;
+    let import = files
+        .importer
+        .prepare(&context, &table, parameters, origin(peer, &headers))?;
     let _slot = files.imports.slot(&table)?;
     let folder = ScratchFolder::new().map_err(io_error)?;
     let path = folder.path().join("upload");
@@ -59,6 +66,16 @@ pub(crate) async fn upload(
     let shared = work.clone();
     let report = import.run(&path, move |bytes| shared.memory.charge(bytes), |_| ());
     Ok(Json(report.await?).into_response())
+}
+
+/// A tunnel or a proxy on this machine connects over loopback too, but brings callers from anywhere.
+fn origin(peer: SocketAddr, headers: &HeaderMap) -> Origin {
+    let is_relayed = PROXY_HEADERS.iter().any(|name| headers.contains_key(*name));
+    if peer.ip().to_canonical().is_loopback() && !is_relayed {
+        Origin::ThisMachine
+    } else {
+        Origin::Elsewhere
+    }
 }
 
 async fn receive(headers: &HeaderMap, body: Body, file: File, limit: u64) -> Result<(), Error> {
@@ -96,4 +113,20 @@ async fn receive(headers: &HeaderMap, body: Body, file: File, limit: u64) -> Res
         file.write_all(&chunk).await.map_err(io_error)?;
     }
     file.flush().await.map_err(io_error)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_loopback_is_this_machine() {
+        let of = |peer: &str| origin(peer.parse().unwrap(), &HeaderMap::new());
+        for peer in ["127.0.0.1:1", "[::1]:1", "[::ffff:127.0.0.1]:1"] {
+            assert_eq!(of(peer), Origin::ThisMachine, "{peer}");
+        }
+        for peer in ["192.0.2.1:1", "[2001:db8::1]:1", "[::ffff:192.0.2.1]:1"] {
+            assert_eq!(of(peer), Origin::Elsewhere, "{peer}");
+        }
+    }
 }

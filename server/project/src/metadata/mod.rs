@@ -9,6 +9,7 @@ mod json;
 mod order;
 mod patch;
 mod read;
+mod table_entry;
 mod versions;
 mod write;
 
@@ -18,6 +19,7 @@ pub use json::{items, items_mut, push, set, take};
 pub use order::{identity, order, qualified_name};
 pub use patch::{Kind, Patch};
 pub use read::{MetadataFiles, read, read_path};
+pub(crate) use table_entry::TableEntry;
 pub use versions::{new_source, upgrade};
 pub use write::write;
 

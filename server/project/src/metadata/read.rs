@@ -29,21 +29,19 @@ impl MetadataFiles {
         } else {
             path.replacen("$.sources[0]", "$", 1)
         };
-        let inside = |(prefix, file): &(String, PathBuf)| {
-            let rest = path
-                .strip_prefix(prefix)
-                .filter(|rest| rest.is_empty() || rest.starts_with(['.', '[']))?;
-            Some(if rest.is_empty() {
-                file.display().to_string()
-            } else {
-                format!("{}: {}", file.display(), rest.trim_start_matches('.'))
-            })
-        };
-        self.origins
-            .iter()
-            .rev()
-            .find_map(inside)
-            .unwrap_or_else(|| path.clone())
+        match self.origin(&path) {
+            Some((file, "")) => file.display().to_string(),
+            Some((file, rest)) => format!("{}: {}", file.display(), rest.trim_start_matches('.')),
+            None => path,
+        }
+    }
+
+    /// The file that holds a path of the document as it is written, and the rest of the path within that file.
+    pub(super) fn origin<'a>(&self, path: &'a str) -> Option<(&Path, &'a str)> {
+        self.origins.iter().rev().find_map(|(prefix, file)| {
+            let rest = path.strip_prefix(prefix)?;
+            (rest.is_empty() || rest.starts_with(['.', '['])).then_some((file.as_path(), rest))
+        })
     }
 
     pub(super) fn files(&self) -> impl Iterator<Item = &Path> {

@@ -13,8 +13,18 @@ pub fn create(
     up: &str,
     down: &str,
 ) -> Result<Migration> {
+    save(project, draft(project, source, name, [up, down])?)
+}
+
+/// The same, not yet written.
+pub(crate) fn draft(
+    project: &Project,
+    source: &str,
+    name: &str,
+    texts: [&str; 2],
+) -> Result<Migration> {
     let version = next_version(&load(project, source)?);
-    write(project, source, (version, name), Format::Sql, [up, down])
+    compose(project, source, (version, name), Format::Sql, texts)
 }
 
 pub fn delete(project: &Project, migration: &Migration) -> Result<()> {
@@ -33,7 +43,14 @@ pub(super) fn next_version(migrations: &[Migration]) -> Version {
         .fold(Version::now(), Version::max)
 }
 
-pub(super) fn write(
+pub(super) fn save(project: &Project, migration: Migration) -> Result<Migration> {
+    for (path, text) in migration.contents() {
+        project.folder.write(path, text)?;
+    }
+    Ok(migration)
+}
+
+pub(super) fn compose(
     project: &Project,
     source: &str,
     (version, name): (Version, &str),
@@ -56,13 +73,12 @@ pub(super) fn write(
         } else {
             format!("{text}\n")
         };
-        project.folder.write(&path, &text)?;
-        Ok(vec![File { path, format, text }])
+        vec![File { path, format, text }]
     };
     Ok(Migration {
         version,
         name,
-        up: file("up", up)?,
-        down: file("down", down)?,
+        up: file("up", up),
+        down: file("down", down),
     })
 }

@@ -1,10 +1,13 @@
 //! A migration as its files give it, and the step that runs it.
 
+use std::path::Path;
+
+use serde_json::Value;
 use sha2::{Digest, Sha256};
 
-use super::file::{File, sections};
+use super::file::{File, Format, sections};
 use super::step::{Direction, Step, Version};
-use crate::Result;
+use crate::{Result, yaml};
 
 /// A comment line that makes a migration run outside a transaction.
 pub const NO_TRANSACTION: &str = "platmap:no-transaction";
@@ -63,6 +66,23 @@ impl Migration {
                 .map(|section| section.part())
                 .collect::<Result<_>>()?,
         })
+    }
+
+    /// The path and the text of each file.
+    pub(crate) fn contents(&self) -> impl Iterator<Item = (&Path, &str)> {
+        let files = self.up.iter().chain(&self.down);
+        files.map(|file| (file.path.as_path(), file.text.as_str()))
+    }
+
+    /// Gives a new migration of SQL a list of metadata actions for the way up, and one for the way down.
+    pub(crate) fn add_actions(&mut self, [up, down]: [Value; 2]) {
+        let beside = |sql: &File, actions| File {
+            path: sql.path.with_extension("yaml"),
+            format: Format::Yaml,
+            text: yaml::to_string(actions),
+        };
+        self.up.push(beside(&self.up[0], &up));
+        self.down.insert(0, beside(&self.down[0], &down));
     }
 
     pub(super) fn files(&self, direction: Direction) -> &[File] {

@@ -8,6 +8,7 @@ mod plan;
 mod squash;
 mod step;
 
+pub(crate) use create::draft;
 pub use create::{create, delete};
 pub(crate) use find::exist;
 pub use find::load;

@@ -52,7 +52,8 @@ pub fn squash(
     };
     let up = merge(originals.iter().copied(), Direction::Up, format)?;
     let down = merge(originals.iter().copied().rev(), Direction::Down, format)?;
-    let squash = create::write(project, source, (version, name), format, [&up, &down])?;
+    let squash = create::compose(project, source, (version, name), format, [&up, &down])?;
+    let squash = create::save(project, squash)?;
     Ok((squash, originals.into_iter().cloned().collect()))
 }
 

@@ -3,9 +3,11 @@
 //! Both directions work below serde, so that numbers keep their digits, an unquoted `!include` tag is
 //! seen, and a file that Hasura's CLI wrote is written back byte for byte.
 
+mod insert;
 mod read;
 mod write;
 
+pub(crate) use insert::insertions;
 pub(crate) use read::INCLUDE;
 pub use read::parse;
 pub use write::to_string;

@@ -16,6 +16,7 @@ use crate::NewTable;
 pub struct CreatedTable {
     design: NewTable,
     catalog: Catalog,
+    script: String,
 }
 
 impl CreatedTable {
@@ -26,6 +27,11 @@ impl CreatedTable {
 
     pub fn table(&self) -> &Table {
         &self.catalog.tables()[0]
+    }
+
+    /// A migration's up and down for this table.
+    pub fn scripts(&self) -> [String; 2] {
+        [self.script.clone(), self.design.discard() + ";"]
     }
 }
 
@@ -75,7 +81,11 @@ impl Transaction {
                 design.name
             )));
         }
-        Ok(CreatedTable { design, catalog })
+        Ok(CreatedTable {
+            script: design.script(&postgis),
+            design,
+            catalog,
+        })
     }
 
     /// Gives the filled table its key and its spatial index.

@@ -28,7 +28,7 @@ pub struct NewGeometry {
 }
 
 impl NewTable {
-    pub(crate) fn create(&self, postgis: &Postgis) -> String {
+    fn column_definitions(&self, postgis: &Postgis) -> Vec<Sql> {
         let define = |column: &NewColumn| {
             sql!(
                 "{} {}",
@@ -59,17 +59,44 @@ impl NewTable {
                 )
             },
         ));
+        columns
+    }
+
+    pub(crate) fn create(&self, postgis: &Postgis) -> String {
         sql!(
             "CREATE TABLE {} ({})",
             Sql::qualified(&self.name),
-            Sql::list(columns)
+            Sql::list(self.column_definitions(postgis))
         )
         .text()
         .to_owned()
     }
 
+    /// The same table with its indexes, for people to read, and for a database that may lack PostGIS.
+    pub(crate) fn script(&self, postgis: &Postgis) -> String {
+        let extension = self.geometry.iter();
+        let mut steps: Vec<_> = extension
+            .map(|_| sql!("CREATE EXTENSION IF NOT EXISTS postgis"))
+            .collect();
+        steps.push(sql!(
+            "CREATE TABLE {} (\n  {}\n)",
+            Sql::qualified(&self.name),
+            Sql::join(self.column_definitions(postgis), ",\n  ")
+        ));
+        steps.extend(self.indexes());
+        let script = Sql::join(steps, ";\n").text().to_owned() + ";";
+        // A project that does not say where PostGIS is may be deployed where it is elsewhere on the `search_path`.
+        script.replace(r#" "public".geometry("#, " geometry(")
+    }
+
     /// Building the indexes after the rows are in is several times faster than keeping them up.
     pub(crate) fn index(&self) -> String {
+        let mut steps = self.indexes();
+        steps.push(sql!("ANALYZE {}", Sql::qualified(&self.name)));
+        Sql::join(steps, "; ").text().to_owned()
+    }
+
+    fn indexes(&self) -> Vec<Sql> {
         let table = Sql::qualified(&self.name);
         let mut steps = vec![sql!(
             "ALTER TABLE {} ADD PRIMARY KEY ({})",
@@ -83,8 +110,7 @@ impl NewTable {
                 Sql::identifier(&geometry.name)
             )
         }));
-        steps.push(sql!("ANALYZE {}", table));
-        Sql::join(steps, "; ").text().to_owned()
+        steps
     }
 
     /// Makes the key's numbering go on after the rows' own keys. It takes the table's name and the key's.

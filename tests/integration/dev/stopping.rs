@@ -1,4 +1,4 @@
-//! `platmap dev` and its private database.
+//! The private database starts and stops with `dev`.
 
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
