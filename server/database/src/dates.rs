@@ -6,6 +6,7 @@
 //! The driver's other two settings stay. `client_encoding=UTF8` is what all our text is, and `extra_float_digits=2` keeps
 //! every digit of a float. It leaves the rest, such as `IntervalStyle`, to the database.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
@@ -32,8 +33,12 @@ pub(crate) struct DateSettings {
 impl DateSettings {
     fn of(reported: &Reported) -> Self {
         let zone = reported.get("TimeZone").map_or(DRIVER_ZONE, String::as_str);
-        let style = reported.get("DateStyle").map_or("", String::as_str);
-        let order = ["DMY", "YMD"].into_iter().find(|it| style.ends_with(it));
+        // A pooler may repeat the client's own spelling.
+        let style = reported
+            .get("DateStyle")
+            .map(|it| it.to_uppercase())
+            .unwrap_or_default();
+        let order = ["DMY", "YMD"].into_iter().find(|it| style.contains(it));
         Self {
             zone: zone.to_owned(),
             style: format!("ISO, {}", order.unwrap_or("MDY")),
@@ -69,7 +74,7 @@ pub struct Dates {
     primary: PgConnectOptions,
     /// Rises whenever the settings are to be read again.
     version: AtomicU64,
-    known: Mutex<Option<(u64, DateSettings)>>,
+    known: Arc<Mutex<Option<(u64, DateSettings)>>>,
 }
 
 impl Dates {
@@ -77,7 +82,7 @@ impl Dates {
         Self {
             primary,
             version: AtomicU64::new(0),
-            known: Mutex::default(),
+            known: Arc::default(),
         }
     }
 
@@ -91,25 +96,28 @@ impl Dates {
 
     /// The settings, and the version that they hold for.
     pub(crate) async fn current(&self) -> Result<(u64, DateSettings), BoxDynError> {
-        let mut known = self.known.lock().await;
+        let mut known = self.known.clone().lock_owned().await;
         let version = self.version();
-        let settings = match &*known {
-            None => self.read().await?,
-            Some((read_at, settings)) if *read_at == version => settings.clone(),
-            // A database that takes no new connection must not cost us the open ones.
-            Some((_, settings)) => {
-                let read = timeout(REREAD_TIMEOUT, self.read()).await;
-                read.unwrap_or_else(|late| Err(late.into()))
-                    .unwrap_or_else(|cause| {
-                        tracing::warn!(%cause, "the database's time zone could not be read again, so it stays {}", settings.zone);
-                        settings.clone()
-                    })
-            }
+        let old = match &*known {
+            Some(current) if current.0 == version => return Ok(current.clone()),
+            Some((_, old)) => old.clone(),
+            None => return Ok(known.insert((version, read(&self.primary).await?)).clone()),
         };
-        Ok(known.insert((version, settings)).clone())
+        let primary = self.primary.clone();
+        // In a task of its own, so that a caller who gives up does not make the next one start again.
+        let reread = tokio::spawn(async move {
+            let settings = timeout(REREAD_TIMEOUT, read(&primary)).await;
+            // A database that takes no new connection can still serve on the open ones.
+            let settings = settings.unwrap_or_else(|late| Err(late.into())).unwrap_or_else(|cause| {
+                tracing::warn!(%cause, "the database's time zone could not be read again, so it stays {}", old.zone);
+                old
+            });
+            known.insert((version, settings)).clone()
+        });
+        Ok(reread.await?)
     }
+}
 
-    async fn read(&self) -> Result<DateSettings, BoxDynError> {
-        Ok(DateSettings::of(&log_in(&self.primary).await?))
-    }
+async fn read(primary: &PgConnectOptions) -> Result<DateSettings, BoxDynError> {
+    Ok(DateSettings::of(&log_in(primary).await?))
 }

@@ -13,7 +13,7 @@ const CASES: &str = r#"
       (1, 'ann', '{ann,open}', '{7}', '["ann", "7"]', '{"owner": {"id": "ann", "team": 7}, "ann": true}'),
       (2, 'bob', '{bob}', '{7,8}', '["bob", 7]', '{"owner": {"id": "bob", "team": "7"}, "bob": true}'),
       (3, 'all', '{ann,bob}', '{9}', '["ann", "bob"]', '{"x-hasura-user-id": "ann"}'),
-      (4, 'X-Hasura-User-Id', '{X-Hasura-User-Id}', '{}', '["X-Hasura-User-Id"]', '{}');"#;
+      (4, 'X-Hasura-User-Id', '{X-Hasura-User-Id}', '{}', '["X-Hasura-User-Id", 109876543210987654321]', '{}');"#;
 
 const USER: &str = "X-Hasura-User-Id";
 
@@ -46,15 +46,16 @@ async fn a_variable_is_one_item_of_a_list_or_one_value_in_json() {
         ["tags", "_contains", [USER], {"ann": [1, 3], "bob": [2, 3], "ann,bob": [], "ann\",\"bob": [], "{}": [], "NULL": []}],
         ["tags", "_contains", [USER, "open"], {"ann": [1], "bob": []}],
         ["tags", "_contains", "{X-Hasura-User-Id,open}", {"ann": [1], "bob": []}],
-        ["tags", "_contains", USER, {"bob": [2, 3], "{ann,bob}": [3], "[\"ann\", \"open\"]": [1]}],
+        ["tags", "_contains", USER, {"{bob}": [2, 3], "{ann,bob}": [3], "[\"ann\", \"open\"]": [1]}],
         ["tags", "_contained_in", [USER, "open"], {"ann": [1], "bob": [2]}],
         ["tags", "_eq", [USER], {"bob": [2], "ann": []}],
         ["tags", "_in", [[USER], ["ann", "bob"]], {"bob": [2, 3], "ann": [3]}],
         ["teams", "_contains", [USER, 7], {"8": [2], "7": [1, 2]}],
         ["owner", "_in", [USER, "all"], {"ann": [1, 3], "bob": [2, 3], "{ann,bob}": [3]}],
         ["owner", "_nin", [USER], {"ann": [2, 3, 4]}],
+        ["owner", "_nin", "{X-Hasura-User-Id}", {"ann": [2, 3, 4]}],
         ["owner", "_in", USER, {"{ann,bob}": [1, 2], "[\"bob\"]": [2], "[]": []}],
-        ["readers", "_contains", [USER], {"ann": [1, 3], "7": [1, 2], "07": [], "7.0": [], "[]": [], "ann\",\"bob": []}],
+        ["readers", "_contains", [USER], {"ann": [1, 3], "7": [1, 2], "07": [], "7.0": [], "109876543210987654321": [4], "[]": [], "ann\",\"bob": []}],
         ["readers", "_contains", USER, {"ann": [1, 3], "7": [1, 2], "[\"ann\",\"bob\"]": [3]}],
         ["readers", "_contained_in", [USER, "bob"], {"ann": [3], "cy": []}],
         ["readers", "_eq", [USER, "bob"], {"ann": [3], "bob": []}],
@@ -104,9 +105,22 @@ async fn a_variable_that_is_missing_or_unfit_fails_the_request() {
     let app = cases().await;
     may_see(&app, "team", &json!({"teams": {"_contains": [USER]}})).await;
     may_see(&app, "other", &json!({"owner": {"_nin": USER}})).await;
+    for column in ["tags", "access"] {
+        may_see(
+            &app,
+            column,
+            &json!({"_not": {column: {"_contains": USER}}}),
+        )
+        .await;
+    }
     let query = "{ cases { id } }";
     assert_eq!(app.role("team").error_code(query).await, "not-found");
-    for (role, id) in [("team", "ann"), ("other", "ann,bob")] {
+    for (role, id) in [
+        ("team", "ann"),
+        ("other", "ann,bob"),
+        ("tags", "ann,open"),
+        ("access", "{ann:true}"),
+    ] {
         let code = user(&app, role, id).error_code(query).await;
         assert_eq!(code, "data-exception");
     }
@@ -136,7 +150,7 @@ async fn a_rule_that_cannot_work_is_refused_when_it_is_made() {
 async fn presets_and_checks_read_variables_in_the_same_way() {
     let app = cases().await;
     may_see(&app, "writer", &json!({})).await;
-    let set = json!({"tags": [USER, "new"], "teams": "x-hasura-team", "readers": USER, "access": {"by": [USER]}});
+    let set = json!({"tags": [USER, "new"], "teams": ["x-hasura-team"], "readers": USER, "access": {"by": [USER]}});
     let insert = json!({"columns": ["id"], "check": {}, "set": set});
     app.permit("writer", "insert", "cases", insert).await;
     let mine = json!({"tags": {"_contains": [USER]}});

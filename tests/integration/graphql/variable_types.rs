@@ -88,6 +88,29 @@ async fn an_endpoint_takes_such_an_array_from_its_url() {
 }
 
 #[tokio::test]
+async fn an_endpoint_takes_an_object_for_a_table_whose_name_starts_like_an_arrays() {
+    let app = App::start("create table _links as select generate_series(1, 2) as id").await;
+    app.track(&["_links"]).await;
+    let query = "query ($filter: _links_bool_exp) { _links(where: $filter) { id } }";
+    let saved =
+        json!({"name": "saved", "definition": {"queries": [{"name": "links", "query": query}]}});
+    app.metadata("create_query_collection", saved).await;
+    let definition = json!({"query": {"collection_name": "saved", "query_name": "links"}});
+    let endpoint =
+        json!({"name": "links", "url": "links", "methods": ["GET"], "definition": definition});
+    app.metadata("create_rest_endpoint", endpoint).await;
+    for (filter, count) in [(r#"{"id":{"_eq":1}}"#, 1), ("{}", 2)] {
+        let path = format!("/api/rest/links?filter={filter}");
+        let answer = app.admin().get(&path).await.ok().json();
+        assert_eq!(
+            answer["_links"].as_array().unwrap().len(),
+            count,
+            "{filter}"
+        );
+    }
+}
+
+#[tokio::test]
 async fn an_enum_of_two_sources_may_be_declared_under_the_prefix_of_either() {
     let app = App::start("").await;
     let mut databases = Vec::new();

@@ -190,9 +190,10 @@ fn read(text: &str, of: &Type) -> Option<String> {
             text.parse::<Number>().ok().map(|number| number.to_string())
         }
         "json" | "jsonb" => json_or_string(),
-        // An array under PostgreSQL's name for it, where `{}` is an empty one and no object.
-        name if name.starts_with('_') && !text.starts_with('[') => string(),
-        name if name.starts_with('_') => json_or_string(),
+        // An array under PostgreSQL's name for it, such as `_int4`.
+        name if name.starts_with('_') && text.starts_with('[') => json_or_string(),
+        // For one, `{}` is empty and no object. The input types of a table `_links` have a second underscore.
+        name if name.rfind('_') == Some(0) => string(),
         // Any column's type can be given as a string, which also keeps every digit of a number.
         _ if text.starts_with('{') => json_or_string(),
         _ => string(),

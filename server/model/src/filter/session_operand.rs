@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use serde_json::Value;
+use serde_json::{Number, Value};
 
 use super::{Operand, OperandType};
 use crate::sql_text::array_items;
@@ -11,6 +11,9 @@ use crate::{Code, DataType, Error, JsonText, Literal, Session, TypeKind};
 
 /// Each one doubles the tests that a `_contains` on `jsonb` makes.
 const MOST_CONTAINED_VARIABLES: usize = 4;
+
+/// A longer variable is not taken as a number.
+const MOST_DIGITS: usize = 100;
 
 #[derive(Clone, Debug, PartialEq)]
 pub struct SessionOperand {
@@ -124,7 +127,10 @@ fn substitute(
 /// The value taken apart, if its type has parts. An array may be written in PostgreSQL's form.
 fn with_parts(json: &Value, takes: &OperandType) -> Option<Value> {
     let OperandType::One(data_type) = takes else {
-        return Some(json.clone());
+        return match json {
+            Value::String(text) => array_items(text).map(Value::from),
+            _ => Some(json.clone()),
+        };
     };
     match (&data_type.kind, json) {
         (TypeKind::Array(item), Value::String(text)) if !item.is_json() => {
@@ -144,23 +150,24 @@ fn literal(json: &Value, takes: &OperandType) -> Result<Literal, Error> {
 
 /// The value of a variable that stands for a whole operand.
 fn whole(name: &str, text: &str, takes: &OperandType) -> Result<Literal, Error> {
+    let is_meant_as_json = text.trim_start().starts_with(['{', '[', '"']);
     match takes {
-        OperandType::One(DataType {
+        // Were `1,2` taken as one item, a `_nin` or a `_not` would let everything pass.
+        OperandType::List(_)
+        | OperandType::One(DataType {
             kind: TypeKind::Array(_),
             ..
-        }) => list(text, takes).unwrap_or_else(|| literal(&[text].into(), takes)),
-        OperandType::One(of) if is_opaque(of) => literal(&text.into(), takes),
-        OperandType::One(of) if of.is_json() && JsonText::parse(text.as_bytes()).is_err() => {
-            literal(&text.into(), takes)
-        }
-        OperandType::One(of) => Literal::from_text(text, of),
-        // Were `1,2` taken as one item, a `_nin` would let everything pass.
-        OperandType::List(_) => list(text, takes).unwrap_or_else(|| {
+        }) => list(text, takes).unwrap_or_else(|| {
             let message = format!(
-                "the session variable \"{name}\": expected a list such as {{1,2}} or [1,2]"
+                "the session variable \"{name}\": expected a list such as {{1,2}} or [1,2]; for one item, write [{name}] in the permission"
             );
             Err(Error::new(Code::DataException, message))
         }),
+        OperandType::One(of) if is_opaque(of) => literal(&text.into(), takes),
+        OperandType::One(of) if of.is_json() && !is_meant_as_json && JsonText::parse(text.as_bytes()).is_err() => {
+            literal(&text.into(), takes)
+        }
+        OperandType::One(of) => Literal::from_text(text, of),
     }
 }
 
@@ -191,9 +198,11 @@ fn is_opaque(data_type: &DataType) -> bool {
 }
 
 /// Only in its one plain spelling, so that the users `7` and `07` stay apart.
-fn whole_number(text: &str) -> Option<i64> {
-    let number: i64 = text.parse().ok()?;
-    (number.to_string() == text).then_some(number)
+fn whole_number(text: &str) -> Option<Number> {
+    let digits = text.strip_prefix('-').unwrap_or(text);
+    let is_plain = digits.len() <= MOST_DIGITS && digits.bytes().all(|it| it.is_ascii_digit());
+    // JSON allows no leading zero.
+    text.parse().ok().filter(|_| is_plain && text != "-0")
 }
 
 fn subsets(names: &BTreeSet<String>) -> Vec<BTreeSet<String>> {
