@@ -46,6 +46,18 @@ impl NewTables {
         }
     }
 
+    /// What a command needs in order to work on this source. That is nothing where the project has only one.
+    fn source_flag(&self, source: &str) -> String {
+        let project = self
+            .project
+            .as_deref()
+            .and_then(|folder| Project::open(folder).ok());
+        match project.map(|project| SourceChoice::Only.source(&project)) {
+            Some(Err(_)) => format!(" --database-name '{}'", source.replace('\'', r"'\''")),
+            _ => String::new(),
+        }
+    }
+
     async fn execute(&self, actions: &[Value]) -> Result<(), Error> {
         let request = json!({"type": "bulk", "args": actions});
         let answer = self.admin.execute(&Session::admin(), &request).await;
@@ -66,10 +78,11 @@ impl NewTables {
         self.execute(&[record, table_action("pg_track_table", request)])
             .await?;
         let note = format!(
-            "wrote {} into the project, without the rows; `platmap seed create {} --from-table {}` adds those",
+            "wrote {} into the project, without the rows; `platmap seed create {} --from-table {}{}` adds those",
             files.describe(),
             request.table.name,
-            shell_pattern(&request.table.name)
+            shell_pattern(&request.table.name),
+            self.source_flag(source.as_str())
         );
         let change = match on_disk(move || Ok(files.write()?)).await {
             Ok(change) => change,

@@ -16,14 +16,21 @@ impl Change<'_> {
     /// All the files in one transaction. With `once`, a source that has been seeded is left alone. With `only_new`, a file
     /// is left out if the source has had it as it now is. `applied` gives the checksums of other files, to record without running them.
     ///
-    /// The answer lists the `files` that ran, and those that are `presumed` to have run before files were recorded.
+    /// The answer lists the `files` that ran, those that are `presumed` to have run before files were recorded, and those
+    /// that `once` left `pending`.
     pub async fn run_seeds(&mut self, args: Args<'_>) -> Result<Value, Error> {
         let parts: Vec<Part> = args.required("parts")?;
         let only_new = args.flag("only_new")?;
         let target = self.lock_target(args).await?;
         let record = self.ledger(&target).await?.seeds().await?;
-        if record.is_some() && args.flag("once")? {
-            return Ok(json!({"ran": false, "files": []}));
+        if let Some(record) = &record
+            && args.flag("once")?
+        {
+            let is_new = |file: &&String| {
+                record.unlisted_before.is_none() && !record.checksums.contains_key(*file)
+            };
+            let pending: Vec<_> = parts.iter().map(|part| &part.file).filter(is_new).collect();
+            return Ok(json!({"ran": false, "files": [], "pending": pending}));
         }
         let mut record = record.unwrap_or_default();
         let applied: Option<BTreeMap<String, String>> = args.optional("applied")?;

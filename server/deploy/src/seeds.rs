@@ -37,6 +37,9 @@ pub(crate) fn print_seeded(parts: &[Part], answer: &Value) {
             eprintln!("seeded {file}");
         }
     }
+    for file in items(answer, "pending").iter().filter_map(Value::as_str) {
+        eprintln!("note: {file} has not been applied; `platmap seed apply --file` runs it");
+    }
     warn_of_presumed(answer);
 }
 

@@ -63,6 +63,8 @@ impl Folder {
             return Ok(());
         }
         let target = self.on_disk(path)?;
+        // A link stays one, and the file that it leads to is replaced.
+        let target = target.canonicalize().unwrap_or(target);
         let directory = target.parent().unwrap_or(Path::new("."));
         let draft = directory.join(format!(".platmap-{}.tmp", std::process::id()));
         std::fs::create_dir_all(directory)

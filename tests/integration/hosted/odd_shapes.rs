@@ -318,3 +318,25 @@ async fn the_sql_for_shapes_counts_towards_a_statements_size() {
         "too-large"
     );
 }
+
+#[tokio::test]
+async fn a_rounding_error_at_a_pole_and_another_columns_index_spoil_no_row() {
+    let sql = "
+        create table lands (id int primary key, gate geometry(Point, 4326), geom geometry(Geometry, 4326));
+        create index on lands using gist ((gate::geography));
+        insert into lands (id, geom) values
+          (1, 'POLYGON((0 -80, 10 -80, 10 -90.00000000000003, 0 -80))'), (2, 'CIRCULARSTRING(0 0, 1 1, 2 0)');";
+    let app = App::start(sql).await;
+    app.track(&["lands"]).await;
+    let answer = app
+        .admin()
+        .query("{ lands_by_pk(id: 1) { geom(measure: area) } }")
+        .await;
+    assert!(answer["lands_by_pk"]["geom"].is_number(), "{answer}");
+    let near = r#"{geom: {_cast: {geography: {_st_d_within: {distance: 9, from: {type: "Point", coordinates: [0, 0]}}}}}}"#;
+    let answer = app
+        .admin()
+        .query(&format!("{{ lands(where: {near}) {{ id }} }}"))
+        .await;
+    assert_eq!(answer["lands"], json!([{"id": 2}]));
+}

@@ -19,7 +19,6 @@ pub struct DatabaseSchema {
 }
 
 #[derive(Clone, Debug, PartialEq, Deserialize)]
-#[expect(clippy::struct_excessive_bools, reason = "they are independent facts")]
 pub struct TableSchema {
     pub oid: u32,
     pub name: QualifiedName,
@@ -29,8 +28,8 @@ pub struct TableSchema {
     /// The primary key comes first, if there is one.
     pub keys: Vec<UniqueKey>,
     pub foreign_keys: Vec<ForeignKey>,
-    /// Whether an index is on a cast to `geography`.
-    pub indexes_geography_cast: bool,
+    /// The columns of the indexes that are on a cast to `geography`.
+    pub indexed_as_geography: Vec<String>,
     pub insertable: bool,
     pub updatable: bool,
     pub deletable: bool,
@@ -145,7 +144,7 @@ impl TableSchema {
             columns,
             keys: Vec::new(),
             foreign_keys: Vec::new(),
-            indexes_geography_cast: false,
+            indexed_as_geography: Vec::new(),
             insertable: false,
             updatable: false,
             deletable: false,

@@ -97,8 +97,12 @@ SELECT (
       WHERE k.conrelid = t.oid AND k.contype = 'f'
         -- A key to a partitioned table has a copy for each partition.
         AND NOT EXISTS (SELECT FROM pg_constraint p WHERE p.oid = k.conparentid AND p.conrelid = k.conrelid)),
-    'indexes_geography_cast', EXISTS (
-      SELECT FROM pg_index i WHERE i.indrelid = t.oid AND pg_get_expr(i.indexprs, i.indrelid) LIKE '%geography%'),
+    'indexed_as_geography', ARRAY(
+      SELECT a.attname FROM pg_index i
+      JOIN pg_depend d ON d.classid = 'pg_class'::regclass AND d.objid = i.indexrelid
+        AND d.refclassid = 'pg_class'::regclass AND d.refobjid = t.oid
+      JOIN pg_attribute a ON a.attrelid = t.oid AND a.attnum = d.refobjsubid
+      WHERE i.indrelid = t.oid AND pg_get_expr(i.indexprs, i.indrelid) LIKE '%geography%'),
     'updatable', t.writes & 4 <> 0,
     'insertable', t.writes & 8 <> 0,
     'deletable', t.writes & 16 <> 0

@@ -62,6 +62,10 @@ impl TableEntry {
             .is_some_and(|extension| extension == "json");
         let edited = yaml::insertions(&text, key, index, &item)
             .find(|edited| !is_json && yaml::parse(edited).is_ok_and(|read| read == content));
+        if edited.is_none() && !is_json && text.contains('#') {
+            let message = "a table cannot be added without losing this file's comments; give the source the line `tables: []`, or write its list one entry to a line";
+            return Err(Error::new(message).in_file(file));
+        }
         let text = edited.unwrap_or_else(|| to_text(&content, file));
         Ok(Some(Self {
             own_file,
@@ -176,6 +180,16 @@ mod tests {
             after("b"),
             before.replace("alleys\n", &format!("alleys\n{}", indented("  ")))
         );
+    }
+
+    #[test]
+    fn a_file_that_would_lose_its_comments_is_refused() {
+        let (_folder, project) = fixture(&[(SOURCES, "# Ours\n- name: city")]);
+        let (files, table) = (read(&project).unwrap().unwrap(), json!({"name": "parks"}));
+        let refusal = TableEntry::plan(&project, &files, "city", &table)
+            .err()
+            .unwrap();
+        assert!(refusal.to_string().contains("comments"), "{refusal}");
     }
 
     #[test]

@@ -136,7 +136,12 @@ fn refuse_strays(project: &Project, source: &str) -> Result<()> {
     if project.layout() == Layout::V3 {
         for entry in project.folder.list(&root)? {
             let path = root.join(&entry);
-            let is_up = |name: &String| name.to_ascii_lowercase().starts_with("up.");
+            let is_up = |name: &String| {
+                matches!(
+                    name.to_ascii_lowercase().as_str(),
+                    "up.sql" | "up.yaml" | "up.yml"
+                )
+            };
             if !project.folder.is_file(&path) && project.folder.list(&path)?.iter().any(is_up) {
                 let home = project.of_source(root.clone(), source);
                 return Err(Error::new(format!(
@@ -153,10 +158,11 @@ fn refuse_strays(project: &Project, source: &str) -> Result<()> {
 /// Whether a file is for people to read, or is one that Windows leaves behind.
 fn is_note(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
-    let (stem, extensions) = name.split_once('.').unwrap_or((&name, ""));
-    matches!(name.as_str(), "thumbs.db" | "desktop.ini")
-        || stem == "readme"
-        || (stem != "up" && matches!(extensions, "md" | "markdown" | "rst" | "adoc"))
+    let (stem, extension) = name.rsplit_once('.').unwrap_or((&name, ""));
+    let is_text = matches!(extension, "md" | "markdown" | "rst" | "adoc" | "txt");
+    let is_misnamed_script = stem.split('.').next() == Some("up") || stem.ends_with("sql");
+    matches!(name.as_str(), "readme" | "thumbs.db" | "desktop.ini")
+        || (is_text && !is_misnamed_script)
 }
 
 fn parse_label(label: &str) -> Option<(Version, &str)> {

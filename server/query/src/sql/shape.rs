@@ -114,7 +114,7 @@ impl Printer<'_> {
         )
     }
 
-    /// A geometry as a geography. `may_be_indexed` keeps the cast as an index spells it; no row there can fail it.
+    /// A geometry as a geography. `may_be_indexed` keeps the cast as an index spells it, which an odd row can fail.
     pub(super) fn cast_to_geography(
         &self,
         value: &Sql,

@@ -128,12 +128,12 @@ fn transform(postgis: &Postgis, geometry: &Sql, srid: &Sql, origin: Origin) -> S
     postgis!(postgis, "{gis}.ST_Transform({}, {})", geometry, srid)
 }
 
-/// An empty shape passes.
+/// An empty shape passes, and so does one that a rounding error puts just beyond a pole.
 fn is_within(postgis: &Postgis, geometry: &Sql, data_type: &DataType, domain: Domain) -> Sql {
     let fits = |shape: &Sql| {
         postgis!(
             postgis,
-            "{} OPERATOR({gis}.@) {gis}.ST_MakeEnvelope({})",
+            "{} OPERATOR({gis}.@) {gis}.ST_Expand({gis}.ST_MakeEnvelope({}), 1e-6)",
             shape,
             Sql::list(domain.map(Sql::integer))
         )

@@ -23,7 +23,12 @@ impl<'a> Printer<'a> {
                 let schema = &row.table.schema;
                 let is_own_table =
                     matches!(schema.kind, TableKind::Table | TableKind::MaterializedView);
-                let may_be_indexed = schema.indexes_geography_cast || !is_own_table;
+                let indexed = &schema.indexed_as_geography;
+                let is_indexed = match &**inner {
+                    Expr::Column(column) => indexed.contains(&column.name),
+                    _ => !indexed.is_empty(),
+                };
+                let may_be_indexed = is_indexed || !is_own_table;
                 let printed = self.value(inner, row);
                 let cast = self.cast_to_geography(&printed, &inner.data_type(), may_be_indexed);
                 self.charged(cast)
