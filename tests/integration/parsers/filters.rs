@@ -105,7 +105,11 @@ async fn the_deepest_filter_that_is_allowed_is_answered() {
 
 #[tokio::test]
 async fn a_shape_that_postgis_cannot_compare_is_the_callers_mistake() {
-    let (_app, client) = planner().await;
+    let (app, client) = planner().await;
+    // GEOS 3.13 and later relate an invalid shape like any other.
+    let invalid = "MULTIPOLYGON(((0 0, 2 0, 2 2, 0 0)), ((0 0, 3 0, 3 3, 0 0)))";
+    let touches = format!("select ST_Touches('POINT(1 1)'::geometry, '{invalid}')");
+    let relates_invalid = app.database.try_sql(&touches).await.is_ok();
     let triangle = |size| json!([[[0, 0], [size, 0], [size, size], [0, 0]]]);
     let overlapping = json!({"type": "MultiPolygon", "coordinates": [triangle(2), triangle(3)]});
     let antipodal = json!({"type": "LineString", "coordinates": [[0, 0], [180, 0]]});
@@ -129,6 +133,10 @@ async fn a_shape_that_postgis_cannot_compare_is_the_callers_mistake() {
                 json!({"geom": test})
             ))
             .await;
+        if relates_invalid && test.get("_st_touches").is_some() {
+            assert!(reply.ok().text().contains("Pier"));
+            continue;
+        }
         assert!(
             reply.status == 400 && reply.text().contains(cause),
             "{}",

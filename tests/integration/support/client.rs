@@ -17,6 +17,9 @@ impl Client {
     pub fn new(url: &str) -> Self {
         // Tests speak plain HTTP, and loading the system's certificates is slow.
         let http = reqwest::Client::builder().no_proxy().tls_certs_only([]);
+        // Otherwise a body that waits 30 s for the server's memory is broken off.
+        #[cfg(target_os = "linux")]
+        let http = http.tcp_user_timeout(None);
         Self {
             url: url.to_owned(),
             headers: HeaderMap::new(),
