@@ -15,6 +15,8 @@ pub struct Broken {
     pub objects: Vec<Inconsistency>,
     /// Indexes into the changed document's `layers`.
     layers: Vec<usize>,
+    /// The changed document's entries of `layers` that did not resolve before the change either.
+    old_layers: Vec<LayerMetadata>,
 }
 
 impl Broken {
@@ -50,12 +52,23 @@ impl Change<'_> {
         let old_faults = before.inconsistencies();
         objects.retain(|fault| old_faults.iter().all(|old| old.object != fault.object));
         let (old, new) = (&before.metadata().layers, &after.metadata().layers);
+        let mut old_layers = Vec::new();
         for lost in lost_layers(&before) {
             // A rename may have changed any name in an entry, but not its place.
             let kept_place = |index| old.len() == new.len() && index == lost;
-            layers.retain(|&index| !kept_place(index) && !is_same_layer(&old[lost], &new[index]));
+            let was_lost =
+                |index: &mut usize| kept_place(*index) || is_same_layer(&old[lost], &new[*index]);
+            old_layers.extend(
+                layers
+                    .extract_if(.., was_lost)
+                    .map(|index| new[index].clone()),
+            );
         }
-        Ok(Broken { objects, layers })
+        Ok(Broken {
+            objects,
+            layers,
+            old_layers,
+        })
     }
 
     /// After something is gone: removes all that depended on it, or without `cascade` refuses if anything did.
@@ -65,8 +78,16 @@ impl Change<'_> {
         mut after: Revision,
         cascade: bool,
     ) -> Result<Revision, Error> {
+        // Once an entry is removed, the others can no longer be told by their places.
+        let mut spared = Vec::new();
         loop {
-            let Broken { objects, layers } = self.broken(before, &mut after).await?;
+            let Broken {
+                objects,
+                mut layers,
+                old_layers,
+            } = self.broken(before, &mut after).await?;
+            spared.extend(old_layers);
+            layers.retain(|&index| !spared.contains(&after.metadata.layers[index]));
             if objects.is_empty() && layers.is_empty() {
                 return Ok(after);
             }

@@ -10,7 +10,7 @@ use sqlx::{AssertSqlSafe, Column, Connection, Executor, PgConnection, Row, SqlSa
 use crate::change::{Change, Lasting};
 use crate::postgres::{self, Failed, failure};
 use crate::sources::ConnectedSource;
-use crate::{sequences, table_locks};
+use crate::{scripts, sequences, table_locks};
 
 /// The first words of the statements that can return rows.
 const QUERIES: &[&str] = &[
@@ -43,6 +43,9 @@ impl Change<'_> {
             return self
                 .run_on_own_connection(&source, &statements, begin, alters)
                 .await;
+        }
+        if scripts::calls_dblink(&sql) {
+            self.leave_transaction(Lasting::Data, "SQL that calls dblink")?;
         }
         let before = if alters {
             Some(self.before_sql(&name).await?)

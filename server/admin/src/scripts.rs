@@ -96,7 +96,7 @@ pub async fn run_in_transaction(
                     outcome => outcome?,
                 }
             }
-            OnFailure::Retry(patience) if may_start_again(statement) => {
+            OnFailure::Retry(patience) if !is_about_savepoints && !calls_dblink(statement.sql) => {
                 run_retrying(connection, part, statement, &SAVEPOINT, *patience).await?;
             }
             _ => run(connection, part, statement).await?,

@@ -18,10 +18,7 @@ pub async fn protect(connection: &mut PgConnection, sql: &str) -> Result<(), Err
     if !sql.contains("setval") {
         return Ok(());
     }
-    let names_each = sql
-        .split("setval")
-        .skip(1)
-        .all(|rest| rest.starts_with("('"));
+    let names_each = sql.split("setval").skip(1).all(starts_with_whole_name);
     let alterations = sqlx::query_scalar(ALTERATIONS).bind(names_each.then_some(sql));
     let alterations = alterations
         .persistent(false)
@@ -33,4 +30,32 @@ pub async fn protect(connection: &mut PgConnection, sql: &str) -> Result<(), Err
         altered.map_err(failure)?;
     }
     Ok(())
+}
+
+/// Whether the first of a call's arguments is one literal, and so is not put together as the script runs.
+fn starts_with_whole_name(arguments: &str) -> bool {
+    let quoted = arguments
+        .strip_prefix("('")
+        .and_then(|rest| rest.split_once('\''));
+    quoted.is_some_and(|(name, rest)| !name.is_empty() && rest.trim_start().starts_with([',', ':']))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_name_that_is_put_together_is_not_whole() {
+        for whole in ["('public.a_seq', 1)", "('a_seq'::regclass, 1)"] {
+            assert!(starts_with_whole_name(whole), "{whole}");
+        }
+        for built in [
+            "(''' || name || ''', 1)",
+            "(''%s'', 1)",
+            "('public.' || name, 1)",
+            "(oid, 1)",
+        ] {
+            assert!(!starts_with_whole_name(built), "{built}");
+        }
+    }
 }

@@ -12,7 +12,7 @@ use crate::plan::{DeployPlan, Task};
 const UNCOMMITTED_ENUM_VALUE: &str = "55P04";
 const OUT_OF_SHARED_MEMORY: &str = "53200";
 
-/// SQL with these words reads through a connection of its own, which sees only what is committed.
+/// SQL with these words works through a connection of its own, which sees only what is committed.
 const OWN_CONNECTION: [&str; 2] = ["import foreign schema", "dblink"];
 
 impl DeployPlan {
@@ -36,7 +36,9 @@ impl DeployPlan {
                     .iter()
                     .any(|words| texts[index].contains(words))
             {
-                commits.push((index, format!("{name} reads through another connection")));
+                // What it writes there is not rolled back, so it must not be in a stage that may be run again.
+                let reason = format!("{name} works through another connection");
+                commits.extend([(index, reason.clone()), (index + 1, reason)]);
             }
             let later = texts[index + 1..].iter().filter(|text| !text.is_empty());
             let is_used_later = |words: &str| later.clone().any(|text| text.contains(words));

@@ -147,18 +147,21 @@ async fn a_style_keeps_a_flattened_key_when_a_relationship_of_that_name_is_renam
 #[tokio::test]
 async fn a_layer_that_was_broken_already_neither_stops_a_rename_nor_is_removed_by_it() {
     let sql =
-        "create table signs (id int primary key, name text, gone int, geom geometry(Point, 4326))";
+        "create table signs (id int primary key, name text, gone int, geom geometry(Point, 4326));
+         create table poles (geom geometry(Point, 4326))";
     let app = App::start(sql).await;
-    app.track(&["signs"]).await;
+    app.track(&["signs", "poles"]).await;
     let mut document = export(&app).await;
     let filter = json!({"gone": {"_eq": 1}});
-    document["layers"] = json!([{"table": "signs", "where": filter, "text": ["name"]}]);
+    document["layers"] =
+        json!([{"table": "signs", "where": filter, "text": ["name"]}, {"table": "poles"}]);
     app.metadata("replace_metadata", document).await;
     app.database.sql("alter table signs drop gone").await;
     let rename = json!({"sql": "alter table signs rename name to title"});
     app.metadata("run_sql", rename).await;
     // The fault now names another layer, so it is new, and the cascade must not mend it by dropping the filter.
-    let rename = json!({"sql": "alter table signs rename to posts", "cascade": true});
+    let rename =
+        json!({"sql": "alter table signs rename to posts; drop table poles", "cascade": true});
     refusal(&app, "run_sql", rename).await;
     assert_eq!(export(&app).await["layers"][0]["where"], filter);
 }

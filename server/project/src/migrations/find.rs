@@ -159,8 +159,12 @@ fn refuse_strays(project: &Project, source: &str) -> Result<()> {
 fn is_note(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     let (stem, extension) = name.rsplit_once('.').unwrap_or((&name, ""));
-    let is_text = matches!(extension, "md" | "markdown" | "rst" | "adoc" | "txt");
-    let is_misnamed_script = stem.split('.').next() == Some("up") || stem.ends_with("sql");
+    let is_text = matches!(
+        extension,
+        "md" | "markdown" | "rst" | "adoc" | "txt" | "html" | "org"
+    );
+    let is_misnamed_script =
+        stem.split('.').next() == Some("up") || stem.split('.').skip(1).any(|it| it == "sql");
     matches!(name.as_str(), "readme" | "thumbs.db" | "desktop.ini")
         || (is_text && !is_misnamed_script)
 }
